@@ -1,0 +1,52 @@
+"""Choose k centres that serve the worst-off group best, with a bound that anyone can check."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._certificate.verify import verify as verify
+    from ._evaluate import evaluate as evaluate
+    from ._model.errors import InfeasibleError as InfeasibleError
+    from ._model.errors import InputError as InputError
+    from ._model.errors import InputWarning as InputWarning
+    from ._model.errors import UndecidedError as UndecidedError
+    from ._model.errors import VerificationError as VerificationError
+    from ._model.problem import Problem as Problem
+    from ._model.result import Certificate as Certificate
+    from ._model.result import Evaluation as Evaluation
+    from ._model.result import Progress as Progress
+    from ._model.result import Result as Result
+    from ._solve import solve as solve
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `equicenter --help` imports neither NumPy nor Numba.
+_HOMES = {
+    "Certificate": "_model.result",
+    "Evaluation": "_model.result",
+    "InfeasibleError": "_model.errors",
+    "InputError": "_model.errors",
+    "InputWarning": "_model.errors",
+    "Problem": "_model.problem",
+    "Progress": "_model.result",
+    "Result": "_model.result",
+    "UndecidedError": "_model.errors",
+    "VerificationError": "_model.errors",
+    "evaluate": "_evaluate",
+    "solve": "_solve",
+    "verify": "_certificate.verify",
+}
+_SUBPACKAGES = ("approx", "instances")
+__all__ = [*_HOMES, *_SUBPACKAGES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""The problem, its results and its errors. Nothing here solves anything."""

@@ -1,0 +1,100 @@
+"""What a run returns."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .._runtime.arrays import Floats, Ints
+from . import summary
+
+Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "finished"]
+BoundSource = Literal["certificate", "rounding", "search"]
+
+# `optimal` means that no plan is cheaper by more than this share of the cost.
+OPTIMALITY_TOLERANCE = 1e-7
+
+
+def relative_gap(cost: float, lower_bound: float) -> float:
+    if cost == float("inf"):
+        return 1.0
+    return (cost - lower_bound) / cost if cost > 0 else 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """A lower bound that anyone can recheck in one pass over the distances.
+
+    With u = W · `group_multipliers`, v = `prices` and c = distance^z, a pair is allowed if it
+    is reachable and max_g W[p,g] · c(p,f) < `cutoff`. Then
+
+        gain(f) = Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f))
+        bound   = min(cutoff, Σ v − gains of kept sites − the k − |keep| largest other gains)
+    """
+
+    group_multipliers: Floats
+    prices: Floats
+    cutoff: float
+    bound: float
+
+    def __repr__(self) -> str:
+        return f"Certificate(bound={self.bound!r}, cutoff={self.cutoff!r})"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a run. `cost` is infinite until a plan serves everyone."""
+
+    cost: float
+    lower_bound: float
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.lower_bound)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evaluation:
+    """A plan and what it costs, in float64 on the full input."""
+
+    centers: Ints | None  # Ascending candidate indices; None where centres go anywhere.
+    center_points: Any  # Their coordinates, where there are any.
+    labels: Ints  # Per client: position in `centers`, or -1 if it reaches none.
+    distances: Floats
+    cost: float
+    group_costs: dict[str, float]
+    group_sizes: dict[str, float]  # Each group's total weight, before any scaling.
+    worst_group: str
+    k: int
+    z: float
+    aggregate: str
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return summary.plan_facts(self)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self._facts(), self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._facts(), self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Evaluation):
+    """A plan, and how far from the best it can be."""
+
+    lower_bound: float
+    gap: float
+    certificate: Certificate
+    status: Status
+    guarantee: float | None
+    method: str
+    seed: int
+    seconds: float
+    # What lifts `lower_bound` above `certificate.bound`: nothing, whole-number costs, or a
+    # search by branching or covering, which `verify` does not repeat.
+    bound_source: BoundSource = "certificate"
+    notes: tuple[str, ...] = ()
+    history: tuple[Progress, ...] = ()
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return summary.plan_facts(self) + summary.run_facts(self)

@@ -1,0 +1,46 @@
+"""The decorators behind every compiled function."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from .compiling import timer
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, event: Any) -> None:
+        if _is_ours(event):
+            timer.start()
+
+    def on_end(self, event: Any) -> None:
+        if _is_ours(event):
+            timer.stop()
+
+
+def _is_ours(compilation: Any) -> bool:
+    return str(compilation.data["dispatcher"].py_func.__module__).startswith("equicenter.")
+
+
+event.register("numba:compile", _CompileListener())
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder can be written: compile in each process instead.
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile lazily, with a cache on disk, and run without the interpreter lock."""
+    return _compile(function)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered to fill vector lanes. Infinities stay exact."""
+    return _compile(function, fastmath={"reassoc", "nsz"})

@@ -1,0 +1,73 @@
+"""One shared pool for kernels that release the interpreter lock.
+
+Plain threads, unlike Numba's parallel layers, survive a fork and calls from several threads
+at once. Callers fix the tasks and get the results in order, so no sum depends on the number
+of threads.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+_Task = TypeVar("_Task")
+_Out = TypeVar("_Out")
+_local = threading.local()
+
+
+def thread_count() -> int:
+    """``NUMBA_NUM_THREADS`` where it is set, else the cores this process may use."""
+    setting = os.environ.get("NUMBA_NUM_THREADS", "")
+    if setting.isdigit() and int(setting) > 0:
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _mark_as_worker() -> None:
+    _local.is_worker = True
+
+
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits a pool with no threads."""
+    return ThreadPoolExecutor(size, "equicenter", _mark_as_worker)
+
+
+def _usable_pool() -> ThreadPoolExecutor | None:
+    size = thread_count()
+    if size == 1 or getattr(_local, "is_worker", False):
+        return None
+    return _pool(os.getpid(), size)
+
+
+def in_order(work: Callable[[_Task], _Out], tasks: Iterable[_Task]) -> Iterator[_Out]:
+    """Yield ``work(task)`` for each task, computing only a few results ahead."""
+    pool = _usable_pool()
+    if pool is None or (isinstance(tasks, Sequence) and len(tasks) < 2):
+        yield from map(work, tasks)
+        return
+    ahead = 4 * thread_count()
+    running: deque[Future[_Out]] = deque()
+    try:
+        for task in tasks:
+            running.append(pool.submit(work, task))
+            if len(running) >= ahead:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        wait([future for future in running if not future.cancel()])
+
+
+def together(work: Callable[[_Task], _Out], tasks: Sequence[_Task]) -> list[_Out]:
+    """Run a few tasks at once. The caller's thread takes the first, which saves a wake-up."""
+    pool = _usable_pool()
+    if pool is None or len(tasks) < 2:
+        return [work(task) for task in tasks]
+    others = [pool.submit(work, task) for task in tasks[1:]]
+    return [work(tasks[0]), *(future.result() for future in others)]
