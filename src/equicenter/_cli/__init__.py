@@ -1,0 +1,48 @@
+"""The command line. A command's module imports NumPy and the rest only once it runs."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+import equicenter
+
+# Each names a module of this package that defines `command`.
+COMMANDS = (
+    "solve",
+    "evaluate",
+    "verify",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f".{cmd_name}", __name__).command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from .failures import plain_failures
+
+        with plain_failures():
+            return super().invoke(ctx)
+
+
+@click.group(
+    "equicenter",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(equicenter.__version__, prog_name="equicenter")
+def cli() -> None:
+    """Choose k sites that serve the worst-off group best, with a bound that anyone can check.
+
+    Try `equicenter demo`, then `equicenter solve --help`.
+    """
+
+
+def main() -> None:
+    cli(prog_name="equicenter")

@@ -1,0 +1,199 @@
+"""The options that commands share."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from .._files.options import DataOptions
+from .values import Columns, Ids, Number, PerTable, Share
+
+Decorator = Callable[[Any], Any]
+METRICS = ("euclidean", "manhattan", "chebyshev", "minkowski", "cosine")
+METHODS = ("auto", "local", "epas", "closure", "projection")
+
+
+class _Option(click.Option):
+    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.section = section
+
+
+class SectionedCommand(click.Command):
+    """A command whose help lists its options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (entry := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(entry)
+        for heading, entries in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(entries)
+
+
+def _section(heading: str, *options: tuple[str, str, Any, str]) -> list[Decorator]:
+    """Each option is its name, placeholder, type and help. No placeholder makes it a flag."""
+    return [
+        click.option(
+            name,
+            cls=_Option,
+            section=heading,
+            help=text,
+            # Lists add up when repeated, where click would silently keep only the last.
+            multiple=name == "--group" or isinstance(kind, Ids | PerTable),
+            **({"metavar": metavar, "type": kind} if metavar else {"is_flag": True}),  # type: ignore[arg-type]
+        )
+        for name, metavar, kind, text in options
+    ]
+
+
+_DELIMITER = PerTable(
+    r"[\t -!#-/:-@\[-`{-~]", "one sign, or tab", tab="\t", comma=",", semicolon=";", space=" "
+)
+# fmt: off
+_DATA_OPTIONS = [
+    click.argument("demand"),
+    *_section(
+        "Demand and groups",
+        ("--id", "COL", str, "The clients' IDs, read as text. Default: row numbers from 1."),
+        ("--weight", "COL", str, "A weight for each client, such as its population."),
+        ("--group", "COL", str, "A column of group labels. Repeat it for overlapping groups."),
+        ("--group-counts", "A,B,...", Columns(), "Columns that count each group's people."),
+        ("--k-center", "", None, "Make each client a group: shorten the longest distance."),
+        ("--aggregate", "mean|sum", click.Choice(["mean", "sum"]),
+         "Compare groups by their mean or their total. Default: mean."),
+        ("--z", "Z", Number(1), "The power of distance: 1 is k-median, 2 k-means. Default: 1."),
+    ),
+    *_section(
+        "Distances",
+        ("--latlon", "LAT,LON", Columns(2),
+         "Great-circle km. Default: plainly named latitude and longitude columns."),
+        ("--features", "A,B,...", Columns(), "Distance on these columns."),
+        ("--metric", "NAME", click.Choice(METRICS), f"For --features: {', '.join(METRICS)}."),
+        ("--p", "P", Number(1, infinite=True), "The exponent of --metric minkowski."),
+        ("--standardize", "", None, "Scale each feature to mean 0 and standard deviation 1."),
+        ("--costs", "FILE", str, "A travel table: client IDs, then a column for each site."),
+        ("--cost-columns", "CLIENT,SITE,VALUE", Columns(3), "For a table with a row per pair."),
+        ("--edges", "FILE", str, "A network whose nodes are the IDs."),
+        ("--edge-columns", "FROM,TO,LENGTH", Columns(3), "The columns of --edges."),
+        ("--directed", "", None, "Edges are one-way. Clients travel to sites."),
+        ("--max-distance", "D", Number(infinite=True), "Longer pairs are unreachable."),
+        ("--unreachable-cost", "D", Number(),
+         "The distance of an unreachable pair. Without it, everyone must reach a site."),
+        ("--unit", "TEXT", str, "What the distances are in, such as minutes. It is only a label."),
+    ),
+    *_section(
+        "Sites",
+        ("--sites", "FILE", str, "The candidates. Default: the demand rows, or those of --costs."),
+        ("--site-id", "COL", str, "The sites' IDs."),
+        ("--anywhere", "", None, "Place centres freely, not on candidates."),
+        ("--keep", "ID,...", Ids(), "Sites that must open; they count toward k. Or @FILE."),
+        ("--exclude", "ID,...", Ids(), "Sites that may not open. Or @FILE."),
+        ("--baseline", "ID,...", Ids(), "Today's sites, to compare with. Or @FILE."),
+    ),
+    *_section(
+        "Reading files (to set one table, put demand=, sites=, costs= or edges= before a value)",
+        ("--sheet", "NAME", PerTable(), "The sheet of the first Excel workbook."),
+        ("--no-header", "", None, "There is no header: name columns by position, from 1."),
+        ("--header-row", "N", PerTable(r"[0-9]{1,9}", "a row number"),
+         "The row of the demand's header, or 0 for none."),
+        ("--skip-rows", "N,...", PerTable(r"[0-9]{1,12}(,[0-9]{1,12})*", "a list of row numbers"),
+         "Rows of the demand to leave out."),
+        ("--encoding", "NAME", PerTable(), "Such as utf-8 or cp1252."),
+        ("--delimiter", "SIGN", _DELIMITER, "Such as comma, semicolon, tab or space."),
+        ("--decimal", "point|comma", PerTable("[.,]", "point or comma", point=".", comma=","),
+         "The decimal mark."),
+        ("--drop-incomplete", "", None, "Leave out totals and rows with a missing value."),
+        ("--keep-totals", "", None, "A row or column named Total is data."),
+        ("--exact-ids", "", None, "IDs that differ only in case are different."),
+    ),
+]
+_SEARCH_OPTIONS = [
+    click.option("--method", type=click.Choice(METHODS), default="auto", metavar="NAME",
+                 help=f"One of {', '.join(METHODS)}. Default: auto."),
+    click.option("--gap", type=Share(), default=0.01, metavar="G",
+                 help="Stop when proven this close to the best; 0 asks for proof. Default: 0.01."),
+    click.option("--time-limit", type=Number(infinite=True), default=60.0, metavar="S",
+                 callback=lambda _, __, seconds: None if seconds == float("inf") else seconds,
+                 help="Seconds to search, or none. Default: 60."),
+    click.option("--seed", type=click.IntRange(0), default=0, metavar="N",
+                 help="The same seed gives the same plan. Default: 0."),
+    click.option("--epsilon", type=Number(), default=0.1, metavar="E",
+                 help="The accuracy of epas, closure and projection. Default: 0.1."),
+]
+# fmt: on
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary."
+)
+
+_EXCLUSIVE = (
+    ("group", "group_counts", "k_center"),
+    ("features", "latlon"),
+    ("features", "costs", "edges"),
+    ("anywhere", "costs"),
+    *(("anywhere", other) for other in ("edges", "sites", "keep", "exclude", "max_distance")),
+)
+_NEEDS = {
+    "metric": "features",
+    "p": "metric",
+    "standardize": "features",
+    "site_id": "sites",
+    "cost_columns": "costs",
+    "edge_columns": "edges",
+    "directed": "edges",
+}
+
+
+def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add DEMAND and the data options. The command gets them as `data: DataOptions`."""
+
+    @functools.wraps(function)
+    def gathered(**values: Any) -> Any:
+        names = [field.name for field in dataclasses.fields(DataOptions)]
+        given = {name: values.pop(name) for name in names if name in values}
+        lists = {name: given[name] for name in ("keep", "exclude", "baseline")}
+        given |= {
+            name: tuple(id for part in parts for id in part.ids) for name, parts in lists.items()
+        }
+        given["list_files"] = tuple(p.file for parts in lists.values() for p in parts if p.file)
+        given = {n: v for n, v in given.items() if v is not None and v is not False and v != ()}
+        _check_together(given)
+        return function(data=DataOptions(**given), **values)
+
+    return _with(_DATA_OPTIONS, gathered)
+
+
+def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options of the search. The command gets `search`, the keywords of `solve`."""
+
+    @functools.wraps(function)
+    def gathered(**values: Any) -> Any:
+        names = ("method", "gap", "time_limit", "seed", "epsilon")
+        search = {name: values.pop(name) for name in names}
+        return function(search=search, **values)
+
+    return _with(_SEARCH_OPTIONS, gathered)
+
+
+def _with(options: list[Decorator], function: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+def _check_together(given: dict[str, Any]) -> None:
+    def flag(name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    for names in _EXCLUSIVE:
+        clashing = [flag(name) for name in names if name in given]
+        if len(clashing) > 1:
+            raise click.UsageError(f"{' and '.join(clashing)} do not go together. Choose one.")
+    for name, needed in _NEEDS.items():
+        if name in given and needed not in given:
+            raise click.UsageError(f"{flag(name)} needs {flag(needed)}.")

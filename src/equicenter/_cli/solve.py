@@ -1,0 +1,32 @@
+"""`equicenter solve`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .._files.options import DataOptions
+from .options import SectionedCommand, data_options, json_option, search_options
+
+
+@click.command("solve", cls=SectionedCommand, no_args_is_help=True)
+@click.option("-k", type=click.IntRange(1), required=True, metavar="K", help="How many to open.")
+@search_options
+@click.option("--out", metavar="DIR", help="Save the plan, its certificate and a report here.")
+@json_option
+@data_options
+def command(
+    data: DataOptions, k: int, search: dict[str, Any], out: str | None, as_json: bool
+) -> None:
+    """Choose the k sites that serve the worst-off group best.
+
+    DEMAND is a table with a row for each client: CSV, TSV, Excel, Parquet or GeoJSON, or - for
+    standard input. For example:
+
+    \b
+      equicenter solve blocks.csv -k 10 --id geoid --group-counts young,old --out plan
+    """
+    from .solving import solve_files
+
+    solve_files(data, k, search, out=out, as_json=as_json)

@@ -1,0 +1,167 @@
+"""A plan in a planner's words."""
+
+from __future__ import annotations
+
+import heapq
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .._files.legend import Legend
+from .._files.messages import counted
+from .._model.result import Evaluation, Result
+from .failures import as_options
+from .terminal import printable
+
+_GROUPS_SHOWN = 20
+_SITES_SHOWN = 50
+_AXES_SHOWN = 6
+_TINY_GROUP = 0.001
+_ENDINGS = {
+    "optimal": "optimal: no plan is better",
+    "gap_reached": "gap reached",
+    "time_limit": "stopped at the time limit; a longer --time-limit may narrow the gap",
+    "interrupted": "interrupted; this is the best plan so far",
+    "finished": "finished; the method ended before the gap was reached",
+}
+
+
+def figure(value: float, digits: int = 5) -> str:
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def print_summary(console: Console, plan: Evaluation, legend: Legend) -> None:
+    """The sites, the groups, and the verdict last, where the eye rests."""
+    if plan.centers is None:
+        heading = f"{counted(plan.k, 'centre')}, placed freely,"
+    else:
+        heading = f"{counted(plan.k, 'site')} of {counted(legend.n_candidates, 'candidate')},"
+    console.print(f"{heading} for {counted(legend.n_clients, 'client')}", style="bold")
+    if legend.description:
+        console.print(printable(f"Distance: {legend.description}."))
+    for table in (_sites(plan, legend), _groups(plan, legend)):
+        console.print()
+        console.print(table)
+    console.print()
+    for label, text in _verdict(plan, legend):
+        console.print(Text.assemble((f"{label + ':':<17}", "bold"), printable(text)))
+    for remark in _remarks(plan, legend):
+        console.print(printable(remark))
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    table.add_column(printable(first), overflow="fold")
+    for heading in others:
+        table.add_column(printable(heading), justify="right", overflow="fold")
+    return table
+
+
+def _sites(plan: Evaluation, legend: Legend) -> Table:
+    columns: dict[str, list[str]] = {}
+    shown = slice(_SITES_SHOWN)
+    points = legend.center_points(plan)
+    if points is not None and len(legend.axis_names) <= _AXES_SHOWN:
+        for name, values in zip(legend.axis_names, points[shown].T, strict=True):
+            columns[name] = [f"{v:.5f}" if legend.geographic else figure(v) for v in values]
+    if (served := legend.served(plan)) is not None:
+        columns["Clients served"] = [f"{count:,}" for count in served[0][shown]]
+        if (served[0] != served[1]).any():
+            columns["Their weight"] = [figure(weight) for weight in served[1][shown]]
+    table = _table("Centre" if plan.centers is None else "Site", *columns)
+    for slot, name in enumerate(legend.center_ids(plan)[shown]):
+        kept = plan.centers is not None and plan.centers[slot] in legend.kept
+        table.add_row(printable(name) + " (kept)" * kept, *(c[slot] for c in columns.values()))
+    if plan.k > _SITES_SHOWN:
+        table.add_row(f"and {plan.k - _SITES_SHOWN:,} more: see --out or --json")
+    return table
+
+
+def _unit(plan: Evaluation, legend: Legend) -> str:
+    if not legend.unit or plan.z == 1:
+        return legend.unit
+    return f"{legend.unit}²" if plan.z == 2 else f"{legend.unit}^{plan.z:g}"
+
+
+def _measure(plan: Evaluation, legend: Legend) -> str:
+    power = {1: "distance", 2: "squared distance"}.get(plan.z, f"distance^{plan.z:g}")  # type: ignore[call-overload]
+    if plan.aggregate == "sum":
+        return f"sum of {power}" + ("s" if plan.z in (1, 2) else "")
+    return power if legend.k_center else f"mean {power}"
+
+
+def _groups(plan: Evaluation, legend: Legend) -> Table:
+    shown = 5 if legend.k_center else _GROUPS_SHOWN
+    names = heapq.nlargest(shown, plan.group_costs, plan.group_costs.__getitem__)
+    unit = _unit(plan, legend)
+    first = "Farthest clients" if legend.k_center else legend.group_heading or "Group"
+    measure = _measure(plan, legend).capitalize() + (f" ({unit})" if unit else "")
+    table = _table(first, "Size", measure)
+    for name, label in zip(names, legend.group_names(names), strict=True):
+        table.add_row(
+            printable(label),
+            figure(plan.group_sizes[name]),
+            figure(plan.group_costs[name]),
+            style="bold" if name == plan.worst_group and len(names) > 1 else None,
+        )
+    if len(plan.group_costs) > shown:
+        table.add_row(f"and {len(plan.group_costs) - shown:,} more, no worse off")
+    return table
+
+
+def _verdict(plan: Evaluation, legend: Legend) -> list[tuple[str, str]]:
+    def amount(cost: float) -> str:
+        return f"{figure(cost)} {_unit(plan, legend)}".rstrip()
+
+    worst = legend.group_names([plan.worst_group])[0]
+    if legend.group_heading:
+        worst = f"{legend.group_heading} = {worst}"
+    cost = f"{amount(plan.cost)}, its {_measure(plan, legend)}"
+    if plan.z != 1 and plan.aggregate == "mean":
+        cost += (
+            f" (like a distance of {figure(plan.cost ** (1 / plan.z))} {legend.unit}".rstrip() + ")"
+        )
+    size = figure(plan.group_sizes[plan.worst_group])
+    lines = [
+        ("Worst-off " + ("client" if legend.k_center else "group"), f"{worst} (size {size})"),
+        ("Cost", cost),
+    ]
+    if not isinstance(plan, Result):
+        return lines
+    if plan.lower_bound > 0 or plan.cost == 0:
+        lines += [
+            ("Lower bound", f"{amount(plan.lower_bound)}; no plan can cost less"),
+            (
+                "Gap",
+                f"{plan.gap:.2%}"
+                if plan.gap >= 5e-5 or plan.status == "optimal"
+                else "under 0.01%",
+            ),
+        ]
+    else:
+        lines.append(("Lower bound", "none was proven, so the gap to the best plan is unknown"))
+    if plan.guarantee is not None:
+        lines.append(("Guarantee", f"at most {plan.guarantee:.4g} times the best possible cost"))
+    return [*lines, ("Status", f"{_ENDINGS[plan.status]} ({plan.method}, {plan.seconds:.2f} s)")]
+
+
+def _remarks(plan: Evaluation, legend: Legend) -> list[str]:
+    remarks = []
+    if len(stranded := legend.stranded(plan)):
+        remarks.append(
+            f"{counted(len(stranded), 'client')} can reach no open site, and each counts at the "
+            f"unreachable cost: {stranded.examples()}."
+        )
+    if legend.client_weights is not None:
+        share = plan.group_sizes[plan.worst_group] / legend.client_weights.sum()
+        if share < _TINY_GROUP and not legend.k_center:
+            remarks.append(
+                f"The worst-off group is only {100 * share:.2g}% of everyone, yet it decides the "
+                "plan. If that is not meant, merge it with another."
+            )
+    if isinstance(plan, Result):
+        remarks += map(as_options, plan.notes)
+    return remarks

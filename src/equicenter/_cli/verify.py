@@ -1,0 +1,66 @@
+"""`equicenter verify`."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import json_option
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+@click.command("verify", no_args_is_help=True)
+@click.argument("folder", metavar="DIR", type=_FOLDER)
+@click.option("--inputs", type=_FOLDER, metavar="DIR", help="Where the inputs are, if they moved.")
+@json_option
+def command(folder: Path, inputs: Path | None, as_json: bool) -> None:
+    """Recheck a saved plan, its costs and its bound.
+
+    DIR is a folder that --out wrote. The inputs are read again, and everything is recomputed by
+    code that shares nothing with the search. The exit status is 1 if anything is wrong.
+    """
+    from .._files.output.checking import verify_folder
+    from .._files.output.folder import finish_pending
+    from .._files.output.record import FORMAT, read_record, to_json
+    from .._model.errors import InputWarning, VerificationError
+    from .progress import working
+
+    try:
+        with working("Checking"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # They were shown when it was solved.
+            finish_pending(folder)
+            record = read_record(folder)
+            bound = verify_folder(folder, record, inputs)
+    except VerificationError as error:
+        if as_json:
+            click.echo(
+                to_json({"format": FORMAT, "verified": False, "reason": str(error)}), nl=False
+            )
+        raise
+    if as_json:
+        claims = {name: record[name] for name in ("cost", "lower_bound", "gap", "bound_source")}
+        verdict = {"format": FORMAT, "verified": True, **claims, "checked_bound": bound}
+        click.echo(to_json(verdict), nl=False)
+    else:
+        click.echo(_in_words(record, bound))
+
+
+def _in_words(record: dict[str, Any], bound: float) -> str:
+    cost, claimed = record["cost"], record["lower_bound"]
+    lines = [
+        "Verified: the inputs are unchanged, and the plan, its costs and its certificate hold.",
+        f"The plan costs {cost:.10g}. The certificate proves that no plan costs less than "
+        f"{bound:.10g}.",
+    ]
+    if record["bound_source"] == "rounding":
+        lines.append(f"Costs go in whole steps, which lifts that bound to {claimed:.10g}.")
+    elif record["bound_source"] == "search" and claimed > bound:
+        lines.append(
+            f"The rest of the stated bound, up to {claimed:.10g}, rests on a search that verify "
+            "does not repeat."
+        )
+    return "\n".join(lines)

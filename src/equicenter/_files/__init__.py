@@ -1,0 +1,1 @@
+"""Tables in, results out. Nothing is imported here, so that `--help` stays quick."""

@@ -1,0 +1,76 @@
+"""Whether a cost table or a network covers the demand and the sites."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._model.errors import InputError
+from .joins import column_holding, likely_cause
+from .messages import counted, quoted, warn
+from .names import Names, read_text
+from .options import DataOptions
+from .places import Places
+
+
+def refuse_row_numbers(places: Places, found: Names, where: str, option: str) -> None:
+    """Row numbers are the default IDs, but must not stand in for a column of real ones."""
+    column = column_holding(places.table, found) if places.id_column is None else None
+    if column is None:
+        return
+    values = read_text(places.table, column)
+    if list(values.distinct.take(values.codes)) != list(places.ids):
+        name = places.table.columns[column]
+        raise InputError(
+            f"Without {option}, the IDs of {places.table.name} are its row numbers, but {where} "
+            f"seems to use those in its column {quoted(name)}. Pass {option} {quoted(name)}."
+        )
+
+
+def check_covered(
+    places: Places,
+    covered: np.ndarray,
+    found: Names,
+    where: str,
+    noun: str,
+    options: DataOptions,
+) -> None:
+    """Report the clients or sites that `where`, whose IDs are `found`, does not mention."""
+    if covered.all():
+        return
+    absent = places.ids.take(~covered)
+    cause = likely_cause(absent, found)
+    message = (
+        f"{counted(len(absent), noun)} of {len(covered):,} in {places.table.name} "
+        f"{'is' if len(absent) == 1 else 'are'} not in {where}: {absent.examples()}."
+    )
+    unclaimed = found.take(found.positions_in(places.ids) < 0)
+    if len(unclaimed) and not cause:
+        message += f" It has other IDs, such as {unclaimed.examples()}."
+    if cause:
+        raise InputError(message + cause)
+    if not covered.any():
+        option = "--id" if noun == "client" else "--site-id"
+        raise InputError(f"{message} Check that {option} names the column that holds those.")
+    if places.people is None:
+        needed = places.ids.positions_in(Names(options.exclude)) < 0
+    else:
+        needed = places.people > 0
+    if not (needed & ~covered).any():
+        reason = "have no weight" if noun == "client" else "are excluded"
+        warn(f"{message} That does no harm, since they {reason}.")
+    elif options.unreachable_cost is None:
+        other_cure = "remove them" if noun == "client" else "--exclude them"
+        raise InputError(
+            f"{message} Add them there, {other_cure}, or pass --unreachable-cost if they have "
+            "no routes."
+        )
+    else:
+        warn(f"{message} All their pairs count as unreachable.")
+
+
+def warn_of_strangers(strangers: Names, places: Places, where: str, noun: str) -> None:
+    if len(strangers):
+        warn(
+            f"{where}: ignored the costs of {counted(len(strangers), noun)} not in "
+            f"{places.table.name}: {strangers.examples()}.{likely_cause(strangers, places.ids)}"
+        )

@@ -1,0 +1,233 @@
+"""From the data options to a problem, with the names and units that its indices stand for."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._model.errors import InputError
+from .._model.problem import Problem
+from .._model.result import Evaluation
+from . import coordinates, edges
+from .costs import join_costs, open_costs
+from .joins import column_holding, find_sites
+from .legend import Legend
+from .messages import note, quoted
+from .names import Names
+from .options import DataOptions
+from .places import Places, read_demand, read_sites, site_id_column
+from .readers import read_table
+from .readers.source import Fingerprint, Source, read_source
+from .table import Table
+
+# Takes k, the sites to use as candidates (None for all), and the shared keywords.
+Builder = Callable[[int, np.ndarray | None, dict[str, Any]], Problem]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The user's tables, read and joined.
+
+    Indices of sites are positions in `legend.site_ids`. The candidates come first, and the
+    excluded sites after them, so that a baseline may hold sites that are to close.
+    """
+
+    options: DataOptions
+    inputs: dict[str, Fingerprint]
+    legend: Legend
+    baseline: np.ndarray | None
+    _build: Builder
+    _order: np.ndarray  # The row or column that each site has in the files.
+    _keywords: dict[str, Any]
+
+    def problem(self, k: int) -> Problem:
+        count = self.legend.n_candidates
+        if k > count and self.options.exclude:
+            raise InputError(
+                f"k is {k}, but only {count} sites are left after --exclude. "
+                "Lower k or exclude fewer."
+            )
+        candidates = self._order[:count] if count < len(self._order) else None
+        return self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
+
+    def evaluate(self, sites: np.ndarray) -> Evaluation:
+        """Score a plan, which may hold excluded sites and leave out kept ones."""
+        from .._evaluate import evaluate
+
+        sites = np.sort(sites)
+        problem = self._build(len(sites), self._order[sites], self._keywords)
+        return dataclasses.replace(evaluate(problem, np.arange(len(sites))), centers=sites)
+
+    def find_sites(self, ids: Sequence[str], option: str) -> np.ndarray:
+        return find_sites(ids, self.legend.site_ids, option, self.options.exact_ids)
+
+
+class Tables:
+    """Reads each file once, however many roles it has, and remembers its hash."""
+
+    def __init__(self, options: DataOptions, sources: Mapping[str, Source] | None = None) -> None:
+        self._options = options
+        self._sources = {options.paths[role]: source for role, source in (sources or {}).items()}
+        self.inputs: dict[str, Fingerprint] = {}
+
+    def read(self, role: str, plain_names: Sequence[str] = ()) -> Table:
+        paths = self._options.paths
+        source = self._sources.get(paths[role]) or read_source(paths[role])
+        if list(paths.values()).count(paths[role]) > 1:
+            self._sources[paths[role]] = source
+        self.inputs[role] = source.fingerprint()
+        expected = [*self._options.wanted_columns(role), *plain_names]
+        return read_table(source, self._options.dialect(role), expected)
+
+
+@dataclass(frozen=True)
+class _Distances:
+    build: Builder
+    site_ids: Names
+    site_points: np.ndarray | None
+    description: str
+    unit: str = ""
+    scaling: tuple[np.ndarray, np.ndarray] | None = None
+
+
+def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = None) -> Dataset:
+    """`sources` stand in for the options' paths, by role."""
+    tables = Tables(options, sources)
+    demand = read_demand(tables.read("demand", _plain_place_names(options)), options)
+    measure = _from_costs if options.costs else _from_edges if options.edges else _from_points
+    distances = measure(tables, demand, options)
+
+    def find(ids: Sequence[str], option: str) -> np.ndarray:
+        return find_sites(ids, distances.site_ids, option, options.exact_ids)
+
+    excluded, kept = find(options.exclude, "--exclude"), find(options.keep, "--keep")
+    if len(both := np.intersect1d(excluded, kept)):
+        raise InputError(
+            f"{distances.site_ids.take(both).examples()} cannot be both kept and excluded. "
+            "Take it out of --keep or --exclude."
+        )
+    order = np.append(np.delete(np.arange(len(distances.site_ids)), excluded), excluded)
+    position = np.argsort(order)
+    legend = Legend(
+        site_ids=distances.site_ids.take(order),
+        n_candidates=len(order) - len(excluded),
+        n_clients=len(demand.ids),
+        client_ids=demand.ids,
+        kept=tuple(position[kept].tolist()),
+        site_points=None if distances.site_points is None else distances.site_points[order],
+        client_points=demand.points,
+        axis_names=demand.axis_names if options.features else ("lat", "lon"),
+        geographic=not options.features,
+        scaling=distances.scaling,
+        description=distances.description,
+        unit=distances.unit if options.unit is None else options.unit,
+        group_heading=options.group[0] if len(options.group) == 1 else "",
+        k_center=options.k_center,
+        client_weights=demand.people,
+    )
+    keywords = demand.weighting | {
+        name: getattr(options, name)
+        for name in ("z", "aggregate", "max_distance", "unreachable_cost")
+    }
+    baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
+    return Dataset(options, tables.inputs, legend, baseline, distances.build, order, keywords)
+
+
+def _plain_place_names(options: DataOptions) -> tuple[str, ...]:
+    return () if options.features else (*coordinates.LATITUDE_NAMES, *coordinates.LONGITUDE_NAMES)
+
+
+def load_sites(tables: Tables, options: DataOptions, found: Names | None = None) -> Places | None:
+    """The table of --sites. `found` are the IDs that a cost table or a network uses."""
+    if options.sites is None:
+        return None
+    table = tables.read("sites", _plain_place_names(options))
+    column = column_holding(table, found) if found and options.site_id is None else None
+    if column is None:
+        return read_sites(table, site_id_column(table, options), options)
+    note(
+        f"{table.name}: the sites' IDs are from the column {quoted(table.columns[column])}. "
+        "For another, pass --site-id."
+    )
+    return read_sites(table, column, options)
+
+
+def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
+    sites = load_sites(tables, options) or demand
+    assert demand.points is not None and sites.points is not None
+    clients, candidates, scaling = demand.points, sites.points, None
+    columns = ", ".join(demand.axis_names[:8]) + (", ..." if len(demand.axis_names) > 8 else "")
+    if options.features:
+        metric, unit = options.metric or "euclidean", ""
+        description = f"{metric.capitalize()}, on the columns {columns}"
+    else:
+        metric, unit = "haversine", "km"
+        description = f"great-circle, from latitude and longitude in the columns {columns}"
+        coordinates.warn_if_swapped(clients, candidates, sites.table.name)
+    if options.standardize:
+        varies = np.ptp(clients, axis=0) > 0
+        scaling = clients.mean(axis=0), np.where(varies, clients.std(axis=0), 1.0)
+        clients, candidates = ((side - scaling[0]) / scaling[1] for side in (clients, candidates))
+        description += ", each scaled to mean 0 and standard deviation 1"
+    if metric == "cosine":
+        for places, points in ((demand, clients), (sites, candidates)):
+            if not (has_direction := points.any(axis=1)).all():
+                raise InputError(
+                    f"{places.table.place(int(has_direction.argmin()))}: every feature is 0, so "
+                    "there is no direction for --metric cosine. Remove the row."
+                )
+
+    def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
+        where: Any = "anywhere" if options.anywhere else None if sites is demand else candidates
+        where = where if chosen is None else candidates[chosen]
+        return Problem.from_points(
+            clients, k, candidates=where, metric=metric, p=options.p, **keywords
+        )
+
+    return _Distances(build, sites.ids, sites.points, description, unit, scaling)
+
+
+def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
+    id_name = [options.id] if options.id and not options.cost_columns else []
+    costs = open_costs(tables.read("costs", id_name), demand, options)
+    sites = load_sites(tables, options, costs.sites.distinct)
+    matrix = join_costs(costs, demand, sites, options)
+    site_ids = costs.sites.distinct if sites is None else sites.ids
+
+    def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
+        return Problem.from_matrix(matrix if chosen is None else matrix[:, chosen], k, **keywords)
+
+    column = f"{costs.table.columns[costs.value_columns[0]]} " if costs.is_long else ""
+    points = _site_points(demand, sites, site_ids)
+    return _Distances(build, site_ids, points, f"{column}as given in {costs.table.name}")
+
+
+def _from_edges(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
+    plain_names = [name for names in edges.PLAIN_NAMES for name in names if len(name) > 1]
+    network = edges.read_network(tables.read("edges", plain_names), options)
+    sites = load_sites(tables, options, network.nodes)
+    graph, clients, candidates = edges.join_network(network, demand, sites, options)
+
+    def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
+        nodes = candidates if chosen is None else candidates[chosen]
+        return Problem.from_graph(
+            graph, k, clients=clients, candidates=nodes, directed=options.directed, **keywords
+        )
+
+    site_ids = (sites or demand).ids
+    description = f"shortest path over the edges in {network.name}"
+    return _Distances(build, site_ids, _site_points(demand, sites, site_ids), description)
+
+
+def _site_points(demand: Places, sites: Places | None, site_ids: Names) -> np.ndarray | None:
+    """For the map: the sites' own positions, or those of the clients that they are named after."""
+    if sites is not None:
+        return sites.points
+    # Sites 1 to 9 need not be clients 1 to 9, but a table with the same IDs on both sides is safe.
+    rows = site_ids.positions_in(demand.ids)
+    same_places = (rows >= 0).all() and (len(rows) == len(demand.ids) or len(site_ids[0]) > 4)
+    return demand.points[rows] if demand.points is not None and same_places else None

@@ -1,0 +1,37 @@
+"""Sizes past which input is refused. docs/formats.md lists them."""
+
+from .._model.errors import InputError
+
+CELL_LENGTH = 10_000_000  # GIS exports carry whole outlines in one cell.
+NAME_LENGTH = 10_000
+COLUMNS = 100_000
+UNPACKED_BYTES = 8 * 10**9
+PACKING_RATIO = 200  # Real tables shrink about 3 to 20 times.
+ANY_RATIO_BYTES = 10**8
+WORKBOOK_CELLS = 20_000_000
+PARQUET_ROWS = 500_000_000
+NESTING = 64
+
+
+def check_columns(name: str, count: int) -> None:
+    if count > COLUMNS:
+        raise InputError(
+            f"{name} has {count:,} columns; the limit is {COLUMNS:,}. "
+            "Save travel costs as a long table, with one row for each pair."
+        )
+
+
+def check_unpacked(name: str, packed: int, unpacked: int) -> None:
+    limit = min(UNPACKED_BYTES, max(ANY_RATIO_BYTES, PACKING_RATIO * packed))
+    if unpacked > limit:
+        raise InputError(
+            f"{name} unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its "
+            "size. If it is a real table, save it as plain CSV or as Parquet."
+        )
+
+
+def cell_too_long(place: str) -> InputError:
+    return InputError(
+        f"{place}: a cell is longer than the limit of {CELL_LENGTH:,} characters. "
+        "Look for a quotation mark that is never closed, or remove that column."
+    )

@@ -1,0 +1,50 @@
+"""The wording that messages about files share."""
+
+from __future__ import annotations
+
+import difflib
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from .._model.errors import InputWarning
+
+
+class InputNote(InputWarning):
+    """Something that was inferred, and that is right for nearly every file."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputNote, stacklevel=2)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def quoted(value: object) -> str:
+    text = "" if value is None else str(value)
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def examples(values: Iterable[object], total: int, shown: int = 5) -> str:
+    """The first few of `total` values, quoted."""
+    listed = ", ".join(map(quoted, islice(values, shown)))
+    return listed if total <= shown else f"{listed} and {total - shown:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def folded(text: str) -> str:
+    """The text without the differences of case, spacing and width that people overlook."""
+    text = text.replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def suggestion(name: str, choices: Sequence[str]) -> str:
+    by_key = {folded(choice[:100]): choice for choice in islice(choices, 20_000)}
+    nearest = difflib.get_close_matches(folded(name), by_key, n=1)
+    return f" Did you mean {quoted(by_key[nearest[0]])}?" if nearest else ""

@@ -1,0 +1,162 @@
+"""IDs and group labels from cells. Both are text from end to end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._model.errors import InputError
+from . import limits
+from .messages import counted, examples, folded, note, quoted, warn
+from .readers.typed import number_text
+from .table import Table, flags, trimmed
+
+_SCIENTIFIC = r"^\d([.,]\d+)?[eE]\+\d\d?$"
+_NO_LABEL = {"", "nan", "null", "n/a", "#n/a", "<na>", "\\n", "#ref!", "#value!", "#name?"}
+
+
+class Names(Sequence[str]):
+    """A list of IDs that stays in Arrow, since there can be millions."""
+
+    def __init__(self, values: pa.Array | Sequence[str]) -> None:
+        self.array = values if isinstance(values, pa.Array) else pa.array(values, pa.string())
+
+    @classmethod
+    def of_numbers(cls, numbers: np.ndarray) -> Names:
+        return cls(pc.cast(pa.array(numbers), pa.string()))
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Names(self.array[index]) if isinstance(index, slice) else self.array[index].as_py()
+
+    def __iter__(self) -> Iterator[str]:
+        for start in range(0, len(self), 10_000):
+            yield from self.array[start : start + 10_000].to_pylist()
+
+    def take(self, which: np.ndarray | Sequence[int]) -> Names:
+        """The IDs at some positions, or under a mask."""
+        positions = np.asarray(which)
+        positions = np.flatnonzero(positions) if positions.dtype == bool else positions
+        return Names(self.array.take(positions.astype(np.int64)))
+
+    def positions_in(self, others: Names) -> np.ndarray:
+        """Where each ID stands among `others`, or -1."""
+        return np.array(pc.fill_null(pc.index_in(self.array, others.array), -1))
+
+    def examples(self) -> str:
+        return examples(self, len(self))
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column of text as its distinct values and, for each row, which one (-1 if empty)."""
+
+    distinct: Names
+    codes: np.ndarray
+
+    def first_row(self, code: int) -> int:
+        return int((self.codes == code).argmax())
+
+
+def read_text(table: Table, column: int) -> Coded:
+    cells = table.cells(column)
+    try:
+        encoded = pc.dictionary_encode(cells).combine_chunks()
+        values = encoded.dictionary
+        if pa.types.is_floating(values.type):
+            shown = [
+                number_text(v) if v == v else "" for v in pc.fill_null(values, np.nan).tolist()
+            ]
+            values = pa.array(shown, pa.string())
+        values = pc.fill_null(trimmed(pc.cast(values, pa.string())), "")
+    except pa.ArrowException:
+        raise table.bad_cell(0, column, f"is not text: the column holds {cells.type}.") from None
+    raw = np.asarray(pc.fill_null(pc.cast(encoded.indices, pa.int32()), len(values)))
+    # A dictionary from Parquet, or of a table that lost rows, can hold values that no row has.
+    used = np.zeros(len(values) + 1, dtype=bool)
+    used[raw] = True
+    distinct = Names(pc.unique(values.filter(used[:-1] & flags(pc.not_equal(values, "")))))
+    coded = Coded(distinct, np.append(Names(values).positions_in(distinct), np.int32(-1))[raw])
+    too_long = np.asarray(pc.utf8_length(distinct.array)) > limits.NAME_LENGTH
+    if too_long.any():
+        complaint = f"is longer than the limit of {limits.NAME_LENGTH:,} characters for a name."
+        raise table.bad_cell(coded.first_row(int(too_long.argmax())), column, complaint)
+    return coded
+
+
+def read_ids(table: Table, column: int) -> Coded:
+    ids = read_text(table, column)
+    mangled = scientific(ids.distinct)
+    if mangled.any():
+        place = table.place(ids.first_row(int(mangled.argmax())), column)
+        raise mangled_ids(place, ids.distinct.take(mangled))
+    return ids
+
+
+def scientific(ids: Names) -> np.ndarray:
+    return flags(pc.match_substring_regex(ids.array, _SCIENTIFIC))
+
+
+def mangled_ids(place: str, ids: Names) -> InputError:
+    return InputError(
+        f"{place}: a spreadsheet has turned {counted(len(ids), 'ID')} into scientific notation, "
+        f"which loses digits: {ids.examples()}. Export the table again from its source, with "
+        "that column formatted as text."
+    )
+
+
+def one_id_per_row(table: Table, column: int) -> Names:
+    """The IDs of a table in which no ID is empty."""
+    ids = read_ids(table, column)
+    if len(ids.distinct) < len(table):
+        repeated = np.bincount(ids.codes) > 1
+        first, second = np.flatnonzero(ids.codes == repeated.argmax())[:2]
+        raise table.bad_cell(
+            second,
+            column,
+            f"is repeated from {table.row_word} {table.rows[first]}. Each row needs an ID of its "
+            f"own; repeated: {ids.distinct.take(repeated).examples()}. Remove duplicate rows, "
+            "or add up the rows of one place, or choose another ID column.",
+        )
+    return ids.distinct.take(ids.codes)
+
+
+def read_labels(table: Table, column: int) -> Coded:
+    """Group labels. Spellings of one label become its commonest spelling."""
+    text = read_text(table, column)
+    counts = np.bincount(text.codes + 1, minlength=len(text.distinct) + 1)[1:]
+    labels = list(text.distinct)
+    spellings: dict[str, list[int]] = {}
+    for code in np.argsort(-counts, kind="stable"):
+        key = folded(labels[code])
+        if key not in _NO_LABEL:
+            spellings.setdefault(key.removesuffix(".") or key, []).append(code)
+    merged = np.full(len(labels) + 1, -1)
+    for group, codes in enumerate(spellings.values()):
+        merged[codes] = group
+    where = f"{table.name}, column {quoted(table.columns[column])}"
+    for codes in [codes for codes in spellings.values() if len(codes) > 1][:10]:
+        note(
+            f"{where}: {text.distinct.take(codes).examples()} differ only in case, spacing or a "
+            f"final stop; they are one group, {quoted(labels[codes[0]])}."
+        )
+    return Coded(text.distinct.take([c[0] for c in spellings.values()]), merged[text.codes])
+
+
+def warn_of_na(table: Table, column: int, labels: Coded, has_weight: np.ndarray) -> None:
+    """NA may be North America or Namibia, so it is a label, but never a silent one."""
+    code = Names(["NA"]).positions_in(labels.distinct)[0]
+    rows = np.flatnonzero((labels.codes == code) & has_weight) if code >= 0 else []
+    if len(rows):
+        warn(
+            f'{table.place(rows[0], column)}: "NA" is taken as the name of a group, in '
+            f"{counted(len(rows), 'row')}. If it means that the label is missing, empty those "
+            "cells and pass --drop-incomplete."
+        )

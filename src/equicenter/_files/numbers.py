@@ -1,0 +1,211 @@
+"""Numbers from cells, however they are spelt, or an error that names the cell."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._model.errors import InputError
+from .messages import note, quoted
+from .table import Table, flags, is_text, trimmed
+
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
+_INFINITE = r"(?i)^[+-]?inf(inity)?$"
+_MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _spelling(decimal: str) -> str:
+    """Numbers with this decimal mark, and thousands grouped in threes or in the Indian way."""
+    other = re.escape(_OTHER_MARK[decimal])
+    grouped = [rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (other, " ", "'")]
+    whole = "|".join([r"\d+", *grouped, r"[1-9]\d?(?:,\d\d)+,\d{3}"][: 5 if decimal == "." else 4])
+    point = re.escape(decimal)
+    return rf"^[+-]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?$"
+
+
+_SPELLINGS = {mark: _spelling(mark) for mark in _MARK_NAMES}
+
+
+def is_number(text: str) -> bool:
+    return any(re.match(spelling, text) for spelling in _SPELLINGS.values())
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some columns of a table, laid end to end so that a wide table takes one pass."""
+
+    table: Table
+    columns: Sequence[int]
+
+    def cell(self, index: int) -> tuple[int, int]:
+        position, row = divmod(int(index), len(self.table))
+        return row, self.columns[position]
+
+    def refuse(self, wrong: np.ndarray, complaint: str) -> InputError:
+        by_row = wrong.reshape(len(self.columns), -1).T
+        row, position = divmod(int(by_row.argmax()), len(self.columns))
+        others = int(wrong.sum()) - 1
+        more = f" {others:,} more like it follow." if others > 1 else ""
+        return self.table.bad_cell(row, self.columns[position], complaint + more)
+
+
+def read_numbers(table: Table, columns: Sequence[int], together: bool = False) -> np.ndarray:
+    """A rows × columns array, with NaN for missing cells.
+
+    Columns that are read `together` hold one quantity, and so share one way of writing it.
+    """
+    values = np.empty((len(columns), len(table)))
+    text = []
+    for position, column in enumerate(columns):
+        cells = table.cells(column)
+        if is_text(cells) or pa.types.is_dictionary(cells.type):
+            text.append(position)
+        else:
+            values[position] = _from_typed(table, column, cells)
+    for batch in [text] if together and text else [[position] for position in text]:
+        block = _Block(table, [columns[position] for position in batch])
+        values[batch] = _from_text(block).reshape(len(batch), -1)
+    return values.T
+
+
+def refuse_where(table: Table, columns: Sequence[int], wrong: np.ndarray, complaint: str) -> None:
+    """Raise for the first true cell of a rows × columns mask."""
+    if wrong.any():
+        raise _Block(table, columns).refuse(wrong.T, complaint)
+
+
+def _from_typed(table: Table, column: int, cells: pa.ChunkedArray) -> np.ndarray:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    if not any(is_kind(cells.type) for is_kind in (*kinds, pa.types.is_null)):
+        raise table.bad_cell(0, column, f"is not a number: the column holds {cells.type}.")
+    return np.asarray(pc.cast(cells, pa.float64(), safe=False))
+
+
+def _from_text(block: _Block) -> np.ndarray:
+    table = block.table
+    try:
+        text = _end_to_end([pc.cast(table.cells(c), pa.string()) for c in block.columns])
+    except pa.ArrowException:
+        raise table.bad_cell(0, block.columns[0], "is not a number.") from None
+    if not table.stored_numbers:
+        return _parse(block, text)
+    stored = _end_to_end([table.stored_numbers[column] for column in block.columns])
+    parsed = _parse(block, pc.if_else(pc.is_valid(stored), None, text))
+    return np.where(flags(pc.is_valid(stored)), np.asarray(stored), parsed)
+
+
+def _end_to_end(columns: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+    return pa.chunked_array([c for column in columns for c in column.chunks], columns[0].type)
+
+
+def _cast(text: pa.ChunkedArray) -> np.ndarray | None:
+    try:
+        return np.asarray(pc.cast(text, pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
+    usual = _usual_mark(block.table)
+    values = _cast(text) if usual == "." else None
+    if values is None:
+        text = trimmed(text)
+        text = pc.if_else(pc.is_in(pc.ascii_lower(text), pa.array(_MISSING)), None, text)
+        values = _cast(text) if usual == "." else None
+    if values is None:
+        values = _parse_local(block, _in_ascii(text), usual)
+    infinite = np.isinf(values)
+    if infinite.any():
+        overflow = infinite & ~flags(pc.match_substring_regex(text, _INFINITE))
+        if overflow.any():
+            raise block.refuse(overflow, "is too large for a 64-bit number. Use larger units.")
+    return values
+
+
+def _in_ascii(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pc.all(pc.string_is_ascii(text)).as_py() is not False:
+        return text
+    text = pc.utf8_normalize(pc.replace_substring_regex(text, "[²³¹⁰-₟]", "?"), "NFKD")
+    for sign, plain in ((unicodedata.lookup("MINUS SIGN"), "-"), ("’", "'")):
+        text = pc.replace_substring(text, sign, plain)
+    return text
+
+
+def _parse_local(block: _Block, text: pa.ChunkedArray, usual: str | None) -> np.ndarray:
+    """Numbers with decimal commas or thousands separators."""
+    table = block.table
+    neutral = flags(pc.is_null(text)) | flags(pc.match_substring_regex(text, _INFINITE))
+    fits = {
+        mark: neutral | flags(pc.match_substring_regex(text, spelling))
+        for mark, spelling in _SPELLINGS.items()
+    }
+    unreadable = ~(fits["."] | fits[","])
+    if unreadable.any():
+        raise block.refuse(unreadable, _not_a_number(block, unreadable))
+    shown = {mark: int((fits[mark] & ~fits[_OTHER_MARK[mark]]).sum()) for mark in fits}
+    marked = flags(pc.match_substring_regex(text, "[.,]"))
+    mark = table.decimal or (max(shown, key=shown.__getitem__) if any(shown.values()) else usual)
+    if mark is None and marked.any():
+        raise block.refuse(
+            marked,
+            "is ambiguous: its mark could set off decimals or thousands. "
+            "Pass --decimal point or --decimal comma.",
+        )
+    mark = mark or "."
+    if not fits[mark].all():
+        reason = "--decimal says" if table.decimal else "the numbers around it have"
+        raise block.refuse(
+            ~fits[mark], f"does not have a decimal {_MARK_NAMES[mark]}, as {reason}. Correct it."
+        )
+    plain = text
+    for separator in (_OTHER_MARK[mark], " ", "'"):
+        plain = pc.replace_substring(plain, separator, "")
+    values = np.asarray(pc.cast(pc.replace_substring(plain, ",", "."), pa.float64()))
+    respelt = marked if mark == "," else flags(pc.match_substring(text, ","))
+    if respelt.any() and not table.decimal:
+        index = int(respelt.argmax())
+        row, column = block.cell(index)
+        note(
+            f"{table.place(row, column)}: read {quoted(table.text(column, row))} as "
+            f"{values[index]:.15g}, and the rest likewise, with a decimal {_MARK_NAMES[mark]}. "
+            "If that is wrong, pass --decimal."
+        )
+    return values
+
+
+def _not_a_number(block: _Block, unreadable: np.ndarray) -> str:
+    by_column = unreadable.reshape(len(block.columns), -1)
+    row, column = block.cell(int(unreadable.argmax()))
+    if block.table.text(column, row).startswith("="):
+        return "is not a number but a formula with no value. Open the workbook and save it again."
+    if by_column[:, 0].all() and not by_column[:, 1:].any():
+        return (
+            "is not a number. Correct it or, if this row is a second header or holds units, "
+            f"pass --skip-rows {block.table.rows[0]}."
+        )
+    return "is not a number. Correct it, or leave the cell empty if it has no value."
+
+
+def _usual_mark(table: Table) -> str | None:
+    """The decimal mark that the table as a whole suggests, for cells such as 1.234."""
+    if table.decimal:
+        return table.decimal
+    if table.delimiter is None and not table.stored_numbers:
+        return "."  # Parquet.
+    seen = {"."} if table.delimiter == "," else set()
+    for column in range(min(len(table.columns), 30)):
+        cells = table.cells(column)[:100]
+        if column in table.stored_numbers:
+            cells = cells.filter(pc.is_null(table.stored_numbers[column][:100]))
+        for cell in (cell.strip() for cell in cells.to_pylist() if "," in cell or "." in cell):
+            marks = [mark for mark, spelling in _SPELLINGS.items() if re.match(spelling, cell)]
+            if len(marks) == 1 and not re.match(r"0\d", cell):  # 0123.45 is an ID.
+                seen.update(marks)
+    return seen.pop() if len(seen) == 1 else None

@@ -1,0 +1,116 @@
+"""What the user said about their files. Stored in result.json, so fields are never renamed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+ROLES = ("demand", "sites", "costs", "edges")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How one table is saved. `None` means: work it out."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None  # 0: there is no header
+    skip_rows: tuple[int, ...] = ()
+    drop_incomplete: bool = False
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """The data options of the command line, one field for each."""
+
+    demand: str
+    id: str | None = None
+    latlon: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+    metric: str | None = None
+    p: float | None = None
+    standardize: bool = False
+    group: tuple[str, ...] = ()
+    group_counts: tuple[str, ...] = ()
+    k_center: bool = False
+    weight: str | None = None
+    z: float = 1.0
+    aggregate: str = "mean"
+    max_distance: float | None = None
+    unreachable_cost: float | None = None
+    unit: str | None = None
+    sites: str | None = None
+    site_id: str | None = None
+    anywhere: bool = False
+    costs: str | None = None
+    cost_columns: tuple[str, ...] = ()
+    edges: str | None = None
+    edge_columns: tuple[str, ...] = ()
+    directed: bool = False
+    keep: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    baseline: tuple[str, ...] = ()
+    list_files: tuple[str, ...] = ()  # The @FILEs that the three above came from.
+    no_header: bool = False
+    drop_incomplete: bool = False
+    keep_totals: bool = False
+    exact_ids: bool = False
+    # Each of these holds VALUE or ROLE=VALUE entries.
+    sheet: tuple[str, ...] = ()
+    encoding: tuple[str, ...] = ()
+    delimiter: tuple[str, ...] = ()
+    decimal: tuple[str, ...] = ()
+    header_row: tuple[str, ...] = ()
+    skip_rows: tuple[str, ...] = ()
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """The tables that were given, by role."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role) is not None}
+
+    @property
+    def input_paths(self) -> tuple[str, ...]:
+        return (*self.paths.values(), *self.list_files)
+
+    def dialect(self, role: str) -> Dialect:
+        workbooks = [r for r, path in self.paths.items() if path.lower().endswith(("xlsx", "xlsm"))]
+        header_row = _setting(self.header_row, role, role == "demand")
+        if header_row is None and self.no_header and self._named_by_position(role):
+            header_row = "0"
+        skipped = _setting(self.skip_rows, role, role == "demand")
+        return Dialect(
+            sheet=_setting(self.sheet, role, role == [*workbooks, "demand"][0]),
+            encoding=_setting(self.encoding, role, True),
+            delimiter=_setting(self.delimiter, role, True),
+            decimal=_setting(self.decimal, role, True),
+            header_row=None if header_row is None else int(header_row),
+            skip_rows=tuple(map(int, skipped.split(","))) if skipped else (),
+            drop_incomplete=self.drop_incomplete,
+        )
+
+    def wanted_columns(self, role: str) -> tuple[str, ...]:
+        """The columns that the options name in a table."""
+        place = (*self.latlon, *self.features)
+        wanted = {
+            "demand": (self.id, self.weight, *place, *self.group, *self.group_counts),
+            "sites": (self.site_id, *(() if self.costs or self.edges else place)),
+            "costs": self.cost_columns,
+            "edges": self.edge_columns,
+        }[role]
+        return tuple(name for name in wanted if name is not None)
+
+    def _named_by_position(self, role: str) -> bool:
+        wanted = self.wanted_columns(role)
+        return role == "demand" or (bool(wanted) and all(name.isdecimal() for name in wanted))
+
+
+def split_role(entry: str) -> tuple[str | None, str]:
+    """Split `costs=Times` into its role and value."""
+    role, equals, value = entry.partition("=")
+    return (role, value) if equals and role in ROLES else (None, entry)
+
+
+def _setting(entries: tuple[str, ...], role: str, takes_plain: bool) -> str | None:
+    values = dict(map(split_role, entries))
+    return values.get(role, values.get(None) if takes_plain else None)

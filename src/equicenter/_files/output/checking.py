@@ -1,0 +1,217 @@
+"""Checking a saved result against its inputs."""
+
+from __future__ import annotations
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..._certificate.verify import TOLERANCE, require, verify
+from ..._model.errors import InputError, VerificationError
+from ..._model.problem import Problem
+from ..._model.result import Certificate, Result
+from .. import limits
+from ..dataset import Dataset, load_dataset
+from ..legend import Legend
+from ..messages import quoted
+from ..names import Names
+from ..options import DataOptions
+from ..readers.source import Source, files_of, read_source, unpacked
+from . import sheets
+from .record import RESULT_FILE, checksum, damaged, file_hash, plan_record
+from .saving import CERTIFICATE_FILE
+
+
+def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | None = None) -> float:
+    """Recompute all that the folder claims, and return the rechecked bound."""
+    with _plain_errors(folder / RESULT_FILE):
+        options = stored_options(record)
+        sources = {
+            role: _stored_source(folder, record["inputs"][role], inputs_folder)
+            for role in options.paths
+        }
+    try:
+        dataset = load_dataset(options, sources)
+        problem = dataset.problem(record.get("k", 0))
+    except (InputError, TypeError, AttributeError) as error:
+        detail = f"Its options do not fit its inputs: {str(error).removesuffix('.')}."
+        raise damaged(folder / RESULT_FILE, detail) from None
+    with _plain_errors(folder / RESULT_FILE):
+        result = _stored_result(folder, record, dataset, problem)
+        bound = verify(problem, result)
+        _check_record(record, result, dataset.legend)
+    for name, expected in sheets.plan_sheets(result, dataset.legend).items():
+        _check_sheet(folder / name, expected)
+    check_unchanged(folder, record)
+    return bound
+
+
+@contextmanager
+def _plain_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, VerificationError):
+        raise
+    except FileNotFoundError:
+        raise VerificationError(f"{path} is missing. Restore it, or solve again.") from None
+    except KeyError as error:
+        raise damaged(path, f"It lacks {quoted(error.args[0])}.") from None
+    except (
+        *(TypeError, ValueError, AttributeError, IndexError, OverflowError, EOFError, OSError),
+        *(RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error, pa.ArrowException),
+    ):
+        raise damaged(path, "Its content is not what equicenter writes.") from None
+
+
+def stored_options(record: dict[str, Any]) -> DataOptions:
+    stored = record["options"].items()
+    fields: Any = {name: tuple(v) if isinstance(v, list) else v for name, v in stored}
+    return DataOptions(**fields)
+
+
+def locate_input(folder: Path, entry: dict[str, str], inputs_folder: Path | None) -> str:
+    """Where an input is now: as it lay from the folder, or else where it was."""
+    places = [entry[key] for key in ("relative_path", "path") if key in entry]
+    if inputs_folder is not None:
+        places.insert(0, str(inputs_folder.absolute() / PureWindowsPath(places[0]).name))
+    for place in (os.path.normpath(folder.resolve() / place) for place in places):
+        files = files_of(place)
+        if files and all(file.is_file() for file in files):
+            return place
+    raise VerificationError(
+        f"The input {places[-1]} is missing. If it has moved, pass --inputs with its folder."
+    )
+
+
+def _stored_source(folder: Path, entry: dict[str, str], inputs_folder: Path | None) -> Source:
+    if "copy" in entry:
+        path = folder / Path(entry["copy"]).name
+        with _plain_errors(path):
+            source = Source(str(path), [unpacked(str(path), path.read_bytes())])
+    else:
+        source = read_source(locate_input(folder, entry, inputs_folder))
+    require(
+        source.fingerprint().sha256 == entry["sha256"],
+        f"The input {source.path} has changed since the plan was made. Restore it, or solve again.",
+    )
+    return source
+
+
+def _stored_result(
+    folder: Path, record: dict[str, Any], dataset: Dataset, problem: Problem
+) -> Result:
+    legend, path = dataset.legend, folder / CERTIFICATE_FILE
+    with _plain_errors(path), path.open("rb") as file, np.load(file) as arrays:
+        size = sum(member.file_size for member in arrays.zip.infolist())
+        limits.check_unpacked(str(path), path.stat().st_size, size)
+        fields = (arrays[name].astype(float) for name in ("group_multipliers", "prices"))
+        certificate = Certificate(*fields, float(arrays["cutoff"]), float(arrays["bound"]))
+        free_points = arrays["center_points"].astype(float) if dataset.options.anywhere else None
+
+    centers = None
+    ids = Names([str(number + 1) for number in range(problem.k)])
+    if free_points is None:
+        ids = Names(list(record["centers"]))
+        centers = ids.positions_in(legend.site_ids)
+        require(
+            (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
+        )
+    assignments = _read_sheet(folder / sheets.ASSIGNMENTS_FILE)
+    with _plain_errors(folder / sheets.ASSIGNMENTS_FILE):
+        labels = _labels(assignments, ids)
+        distances = np.nan_to_num(_numbers(assignments["distance"]), nan=np.inf, posinf=np.inf)
+
+    ours = list(problem.group_names)
+    library_name = dict(zip(legend.group_names(ours), ours, strict=True))
+    require(
+        record["group_costs"].keys() == library_name.keys()
+        and record["worst_group"] in library_name,
+        "The groups are not those of the input.",
+    )
+    plain = ("cost", "k", "z", "aggregate", "lower_bound", "gap", "bound_source", "status")
+    return Result(
+        centers=centers,
+        center_points=free_points,
+        labels=labels,
+        distances=distances,
+        group_costs={library_name[name]: cost for name, cost in record["group_costs"].items()},
+        group_sizes=dict(zip(ours, problem._groups.sizes.tolist(), strict=True)),
+        worst_group=library_name[record["worst_group"]],
+        certificate=certificate,
+        **{name: record[name] for name in (*plain, "guarantee", "method", "seed", "seconds")},
+    )
+
+
+def _labels(assignments: pa.Table, center_ids: Names) -> np.ndarray:
+    written = Names(sheets.as_text_cells(center_ids.array))
+    return Names(assignments["site_id"].combine_chunks()).positions_in(written)
+
+
+def _read_sheet(path: Path) -> pa.Table:
+    with _plain_errors(path), path.open("rb") as file:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(file.read()),
+            parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+            convert_options=pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(("client_id", "site_id", "group"), pa.string())
+            ),
+        )
+
+
+def _numbers(column: pa.ChunkedArray) -> np.ndarray:
+    return np.asarray(pc.cast(column, pa.float64(), safe=False))
+
+
+def _close(claimed: Any, actual: Any) -> bool:
+    return np.shape(claimed) == np.shape(actual) and np.allclose(
+        claimed, actual, TOLERANCE, 0, equal_nan=True
+    )
+
+
+def _check_record(record: dict[str, Any], result: Result, legend: Legend) -> None:
+    """The fields of result.json that the library's own check does not see."""
+    actual = plan_record(result, legend)
+    sizes = [record["group_sizes"][name] for name in actual["group_sizes"]]
+    require(_close(sizes, list(actual["group_sizes"].values())), "The groups' sizes are wrong.")
+    require(
+        "center_points" not in record or _close(record["center_points"], actual["center_points"]),
+        "center_points are not the positions of the centres.",
+    )
+
+
+def _check_sheet(path: Path, expected: pa.Table) -> None:
+    stored = _read_sheet(path)
+    # Later releases may write more columns, so only those that the file has are compared.
+    for name in dict.fromkeys([expected.column_names[0], *stored.column_names]):
+        with _plain_errors(path):
+            ours, theirs = expected[name], stored[name]
+            if pa.types.is_string(ours.type):
+                same = pc.fill_null(ours, "").equals(theirs)
+            else:
+                same = _close(_numbers(theirs), _numbers(ours))
+        require(same, f"{path}: the column {quoted(name)} does not agree with the plan.")
+
+
+def check_unchanged(folder: Path, record: dict[str, Any]) -> None:
+    """Compare the hashes that were stored when the folder was written."""
+    require(
+        record.get("checksum") == checksum(record),
+        f"{folder / RESULT_FILE} has been edited since it was written.",
+    )
+    with _plain_errors(folder / RESULT_FILE):
+        files = [(folder / name, digest) for name, digest in record["files"].items()]
+    for path, digest in files:
+        # What is needed has been read by now; a report that was moved away is no fault.
+        require(
+            not path.is_file() or file_hash(path) == digest,
+            f"{path} has been edited since it was written.",
+        )

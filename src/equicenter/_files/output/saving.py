@@ -1,0 +1,77 @@
+"""Writing a result, with all that is needed to check it later."""
+
+from __future__ import annotations
+
+import gzip
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import equicenter
+
+from ..._model.result import Result
+from ..dataset import Dataset
+from ..options import DataOptions
+from ..readers.source import Fingerprint
+from .folder import OutFolder
+from .record import plan_record
+from .sheets import plan_sheets, write_sheet
+
+CERTIFICATE_FILE = "certificate.npz"
+
+
+def save_result(
+    folder: OutFolder,
+    dataset: Dataset,
+    result: Result,
+    extra: Mapping[str, Any] | None = None,
+    documents: Mapping[str, str] | None = None,
+) -> None:
+    """`extra` adds fields to result.json, and `documents` adds text files by name."""
+    record = plan_record(result, dataset.legend) | dict(extra or {})
+    record |= provenance(dataset.options, dataset.inputs, folder.path)
+    with folder.writing(record) as draft:
+        for name, table in plan_sheets(result, dataset.legend).items():
+            write_sheet(table, draft / name)
+        arrays = {name: np.asarray(value) for name, value in vars(result.certificate).items()}
+        if result.centers is None:  # As solved: scaling them back and forth would round.
+            arrays["center_points"] = result.center_points
+        np.savez(draft / CERTIFICATE_FILE, **arrays)  # type: ignore[arg-type]
+        for name, text in (documents or {}).items():
+            (draft / name).write_bytes(text.encode(errors="replace"))
+        for role, source in dataset.inputs.items():
+            if source.piped is not None:
+                (draft / _copy_name(role)).write_bytes(gzip.compress(source.piped, 1, mtime=0))
+
+
+def _copy_name(role: str) -> str:
+    return f"piped-{role}.gz"
+
+
+def provenance(
+    options: DataOptions, inputs: Mapping[str, Fingerprint], folder: Path
+) -> dict[str, Any]:
+    """The fields of result.json that say what was solved."""
+    defaults = vars(DataOptions(demand=""))
+    given = {name: value for name, value in vars(options).items() if value != defaults[name]}
+    if given.get("max_distance") == np.inf:
+        del given["max_distance"]
+    return {
+        "version": equicenter.__version__,
+        "options": given,
+        "inputs": {role: _whereabouts(role, source, folder) for role, source in inputs.items()},
+    }
+
+
+def _whereabouts(role: str, source: Fingerprint, folder: Path) -> dict[str, str]:
+    if source.piped is not None:
+        return {"sha256": source.sha256, "copy": _copy_name(role)}
+    path = Path(source.path)
+    path = path.parent.resolve() / path.name
+    entry = {"sha256": source.sha256, "path": str(path)}
+    if path.drive == folder.resolve().drive:
+        entry["relative_path"] = Path(os.path.relpath(path, folder.resolve())).as_posix()
+    return entry

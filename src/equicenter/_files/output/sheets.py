@@ -1,0 +1,87 @@
+"""centers.csv, assignments.csv and groups.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..._model.result import Evaluation
+from ..legend import Legend
+from ..names import Names
+from ..table import flags, is_text
+
+CENTERS_FILE = "centers.csv"
+ASSIGNMENTS_FILE = "assignments.csv"
+GROUPS_FILE = "groups.csv"
+
+
+def as_text_cells(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before whatever a spreadsheet would run as a formula."""
+    risky = flags(pc.match_substring_regex(text, r"^[=+\-@\t\r]"))
+    if not risky.any():
+        return text
+    risky &= ~flags(pc.match_substring_regex(text, r"^-\d+(\.\d+)?$"))
+    return pc.if_else(risky, pc.utf8_replace_slice(text, 0, 0, "'"), text)
+
+
+def sheet(columns: Mapping[str, Any]) -> pa.Table:
+    """A table that is safe to open in a spreadsheet."""
+    arrays = [pa.array(v) if not isinstance(v, pa.Array) else v for v in columns.values()]
+    names = as_text_cells(Names(list(columns)).array).to_pylist()
+    return pa.table([as_text_cells(a) if is_text(a) else a for a in arrays], names=names)
+
+
+def write_sheet(table: pa.Table, path: Path) -> None:
+    # Arrow quotes all text or none, and refuses none where a cell needs quotes.
+    text = [Names(table.column_names).array, *filter(is_text, table.columns)]
+    needs_quotes = any(flags(pc.match_substring_regex(cells, r'[",\r\n]')).any() for cells in text)
+    with path.open("wb") as file:
+        if not needs_quotes:
+            file.write((",".join(table.column_names) + "\n").encode())
+        style = "needed" if needs_quotes else "none"
+        options = pyarrow.csv.WriteOptions(include_header=needs_quotes, quoting_style=style)
+        pyarrow.csv.write_csv(table, file, options)
+
+
+def plan_sheets(plan: Evaluation, legend: Legend) -> dict[str, pa.Table]:
+    """By file name. There are no assignments where the clients are on other machines."""
+    ids = Names(legend.center_ids(plan))
+    sheets = {CENTERS_FILE: _centers(plan, legend, ids), GROUPS_FILE: _groups(plan, legend)}
+    if legend.client_ids is not None:
+        sheets[ASSIGNMENTS_FILE] = sheet(
+            {
+                "client_id": legend.client_ids.array,
+                "site_id": ids.array.take(pa.array(plan.labels, mask=plan.labels < 0)),
+                "distance": pa.array(plan.distances, mask=np.isinf(plan.distances)),
+            }
+        )
+    return sheets
+
+
+def _centers(plan: Evaluation, legend: Legend, ids: Names) -> pa.Table:
+    columns: dict[str, Any] = {"site_id": ids.array}
+    columns["kept"] = np.isin([-1] * plan.k if plan.centers is None else plan.centers, legend.kept)
+    if (served := legend.served(plan)) is not None:
+        columns["clients"], columns["weight"] = served
+    if (points := legend.center_points(plan)) is not None:
+        for name, values in zip(legend.axis_names, points.T, strict=True):
+            columns[f"{name}_coordinate" if name in columns else name] = values
+    return sheet(columns)
+
+
+def _groups(plan: Evaluation, legend: Legend) -> pa.Table:
+    names = list(plan.group_costs)
+    return sheet(
+        {
+            "group": Names(legend.group_names(names)).array,
+            "size": [plan.group_sizes[name] for name in names],
+            "cost": list(plan.group_costs.values()),
+            "worst": [name == plan.worst_group for name in names],
+        }
+    )

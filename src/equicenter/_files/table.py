@@ -1,0 +1,129 @@
+"""A table as it was saved, which knows where each of its cells came from."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._model.errors import InputError
+from .messages import examples, folded, quoted, suggestion
+
+BLANKS = " \t\r\n\0\u00a0\u200b\u202f\u3000\ufeff"
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: list[str]
+    cells: Callable[[int], pa.ChunkedArray]  # Text, unless the format has typed columns.
+    rows: np.ndarray | range  # The number of each row in the file.
+    row_word: str = "row"
+    delimiter: str | None = None
+    decimal: str | None = None  # Only if the user gave it.
+    # Cells that the file stores as numbers, in columns that may also hold text.
+    stored_numbers: Mapping[int, pa.ChunkedArray] = field(default_factory=dict)
+    latlon: tuple[int, int] | None = None  # Only if the format says where they are.
+    all_rows: np.ndarray | range | None = None  # `rows`, before any was left out.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def ordinals(self) -> np.ndarray:
+        """Each row's count among the rows of data, from 1. Leaving rows out does not shift it."""
+        if self.all_rows is None:
+            return np.arange(1, len(self) + 1)
+        return np.searchsorted(row_numbers(self.all_rows), self.rows) + 1
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self.columns):
+            positions.setdefault(folded(name), []).append(position)
+        return positions
+
+    def matches(self, name: str) -> list[int]:
+        """The columns of this name. Case and spacing count only where they tell two apart."""
+        similar = self._by_folded_name.get(folded(name), [])
+        return [column for column in similar if self.columns[column] == name] or similar
+
+    def find(self, name: str, option: str) -> int:
+        found = self.matches(name)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.name} has {len(found)} columns named {quoted(name)}, at positions "
+                f"{', '.join(str(column + 1) for column in found[:5])}. Rename all but one."
+            )
+        if not found:
+            hint = suggestion(name, self.columns)
+            if name.isdecimal():
+                hint = " Positions count from 1, and need --no-header."
+            raise InputError(
+                f"{self.name} has no column {quoted(name)} ({option}).{hint} {self.listing()}"
+            )
+        return found[0]
+
+    def find_all(self, names: Iterable[str], option: str) -> list[int]:
+        found = [self.find(name, option) for name in names]
+        for column in found:
+            if found.count(column) > 1:
+                raise InputError(f"{option} names the column {quoted(self.columns[column])} twice.")
+        return found
+
+    def listing(self) -> str:
+        return f"Its columns are {examples(self.columns, len(self.columns), 40)}."
+
+    def place(self, row: int, column: int | None = None) -> str:
+        where = f"{self.name}, {self.row_word} {self.rows[row]}"
+        if column is None:
+            return where
+        name = self.columns[column]
+        return f"{where}, column {quoted(name) if name else column + 1}"
+
+    def bad_cell(self, row: int, column: int, complaint: str) -> InputError:
+        value = self.text(column, row)
+        shown = quoted(value) if value else "an empty cell"
+        return InputError(f"{self.place(row, column)}: {shown} {complaint}")
+
+    def text(self, column: int, row: int) -> str:
+        try:
+            value = self.cells(column)[int(row)].as_py()
+        except (ValueError, OverflowError, KeyError):  # A date or time that Python cannot hold.
+            return "?"
+        return "" if value is None else str(value).strip(BLANKS)
+
+    def select(self, kept: np.ndarray) -> Table:
+        """The rows where `kept` is true."""
+        if kept.all():
+            return self
+        mask = pa.array(kept)
+        return dataclasses.replace(
+            self,
+            cells=lambda column: self.cells(column).filter(mask),
+            rows=row_numbers(self.rows)[kept],
+            all_rows=self.rows if self.all_rows is None else self.all_rows,
+            stored_numbers={c: values.filter(mask) for c, values in self.stored_numbers.items()},
+        )
+
+
+def row_numbers(rows: np.ndarray | range) -> np.ndarray:
+    return np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows
+
+
+def is_text(values: pa.ChunkedArray | pa.Array) -> bool:
+    return bool(pa.types.is_string(values.type) or pa.types.is_large_string(values.type))
+
+
+def trimmed(text: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
+    return pc.utf8_trim(text, BLANKS)
+
+
+def flags(values: pa.ChunkedArray | pa.Array) -> np.ndarray:
+    """Arrow booleans as NumPy's, with null as false."""
+    return np.asarray(pc.fill_null(values, False))
