@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._certificate.verify import verify as verify
+    from ._decide.comparison import Comparison as Comparison
+    from ._decide.comparison import compare as compare
+    from ._decide.sweep import sweep as sweep
+    from ._decide.tradeoff import TradeoffResult as TradeoffResult
+    from ._decide.tradeoff import tradeoff as tradeoff
     from ._evaluate import evaluate as evaluate
     from ._model.errors import InfeasibleError as InfeasibleError
     from ._model.errors import InputError as InputError
@@ -23,6 +28,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `equicenter --help` imports neither NumPy nor Numba.
 _HOMES = {
     "Certificate": "_model.result",
+    "Comparison": "_decide.comparison",
     "Evaluation": "_model.result",
     "InfeasibleError": "_model.errors",
     "InputError": "_model.errors",
@@ -30,13 +36,17 @@ _HOMES = {
     "Problem": "_model.problem",
     "Progress": "_model.result",
     "Result": "_model.result",
+    "TradeoffResult": "_decide.tradeoff",
     "UndecidedError": "_model.errors",
     "VerificationError": "_model.errors",
+    "compare": "_decide.comparison",
     "evaluate": "_evaluate",
     "solve": "_solve",
+    "sweep": "_decide.sweep",
+    "tradeoff": "_decide.tradeoff",
     "verify": "_certificate.verify",
 }
-_SUBPACKAGES = ("approx", "instances")
+_SUBPACKAGES = ("approx", "instances", "report")
 __all__ = [*_HOMES, *_SUBPACKAGES]
 
 
