@@ -52,7 +52,9 @@ def command(data: DataOptions, lists: tuple[IdList, ...], as_json: bool) -> None
             f"None of these sites can be reached by {stranded.examples()}. "
             "Open more sites, or pass --unreachable-cost to score the plan anyway."
         )
+    today = None if dataset.baseline is None else dataset.evaluate(dataset.baseline)
     if as_json:
-        click.echo(to_json(plan_record(plan, legend)), nl=False)
+        extra = {} if today is None else {"baseline": plan_record(today, legend)}
+        click.echo(to_json(plan_record(plan, legend) | extra), nl=False)
     else:
-        print_summary(make_console(), plan, legend)
+        print_summary(make_console(), plan, legend, today)

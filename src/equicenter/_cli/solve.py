@@ -15,9 +15,17 @@ from .options import SectionedCommand, data_options, json_option, search_options
 @search_options
 @click.option("--out", metavar="DIR", help="Save the plan, its certificate and a report here.")
 @json_option
+@click.option("--tradeoff", is_flag=True, help="Also find plans from best on average to fairest.")
+@click.option("--no-compare", is_flag=True, help="Do not seek the plan that is best on average.")
 @data_options
 def command(
-    data: DataOptions, k: int, search: dict[str, Any], out: str | None, as_json: bool
+    data: DataOptions,
+    k: int,
+    search: dict[str, Any],
+    out: str | None,
+    as_json: bool,
+    tradeoff: bool,
+    no_compare: bool,
 ) -> None:
     """Choose the k sites that serve the worst-off group best.
 
@@ -29,4 +37,6 @@ def command(
     """
     from .solving import solve_files
 
-    solve_files(data, k, search, out=out, as_json=as_json)
+    solve_files(
+        data, k, search, out=out, as_json=as_json, compare=not no_compare, tradeoff=tradeoff
+    )

@@ -2,21 +2,41 @@
 
 from __future__ import annotations
 
-from typing import Any
+import shlex
+import sys
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import click
 
-import equicenter
-
 from .._files.dataset import Dataset, load_dataset
+from .._files.legend import Legend
+from .._files.messages import warn
 from .._files.options import DataOptions
 from .._files.output.atomic import holding_ctrl_c
 from .._files.output.folder import OutFolder
 from .._files.output.record import plan_record, to_json
 from .._files.output.saving import save_result
+from .._model.problem import Problem
+from .._model.result import Result
 from .failures import INTERRUPTED, naming_clients
 from .progress import live_progress, working
 from .terminal import make_console, tell
+
+if TYPE_CHECKING:
+    from .._decide.comparison import Comparison
+    from .._decide.tradeoff import TradeoffResult
+    from .._report.setting import Setting
+
+
+@dataclass
+class _Run:
+    dataset: Dataset
+    problem: Problem
+    result: Result
+    interrupted: bool
+    comparison: Comparison | None = None
+    tradeoff: list[TradeoffResult] = field(default_factory=list)
 
 
 def load(data: DataOptions) -> Dataset:
@@ -25,22 +45,139 @@ def load(data: DataOptions) -> Dataset:
 
 
 def solve_files(
-    data: DataOptions, k: int, search: dict[str, Any], *, out: str | None, as_json: bool = False
+    data: DataOptions,
+    k: int,
+    search: dict[str, Any],
+    *,
+    out: str | None,
+    as_json: bool = False,
+    compare: bool = True,
+    tradeoff: bool = False,
 ) -> None:
     folder = None if out is None else OutFolder(out, data.input_paths)
     dataset = load(data)
     problem = dataset.problem(k)
     with naming_clients(dataset.legend.client_ids), live_progress() as progress:
-        result = equicenter.solve(problem, progress=progress, **search)
-    with holding_ctrl_c() as interrupts:
-        if as_json:
-            click.echo(to_json(plan_record(result, dataset.legend)), nl=False)
-        else:
-            from .summary import print_summary
+        from .._solve import solve
 
-            print_summary(make_console(), result, dataset.legend)
-        if folder is not None:
-            save_result(folder, dataset, result, {"search": search})
-            tell(f"Saved in {folder.path}")
-    if interrupts or result.status == "interrupted":
+        result = solve(problem, progress=progress, **search)
+    run = _Run(dataset, problem, result, result.status == "interrupted")
+    try:
+        if dataset.baseline is not None or (compare and (folder or not as_json)):
+            _compare(run, search)
+        if tradeoff and not run.interrupted:
+            _trade_off(run, search)
+    except KeyboardInterrupt:
+        run.interrupted = True
+    finally:  # Whatever became of the extras, the plan is not lost.
+        with holding_ctrl_c() as interrupts:
+            _deliver(run, search, folder, as_json)
+    if run.interrupted or interrupts:
         raise SystemExit(INTERRUPTED)
+
+
+def _compare(run: _Run, search: dict[str, Any]) -> None:
+    from .._decide.comparison import compare, time_left
+
+    today = run.dataset.baseline
+    with working("Comparing with other plans"):
+        run.comparison = compare(
+            run.problem,
+            run.result,
+            baseline=None if today is None else run.dataset.evaluate(today),
+            time_limit=time_left(run.result, search.get("time_limit")),
+        )
+    run.interrupted |= run.comparison.interrupted
+
+
+def _trade_off(run: _Run, search: dict[str, Any]) -> None:
+    from .._decide.tradeoff import tradeoff
+
+    settings = {name: search[name] for name in ("time_limit", "seed") if name in search}
+    with working("Tracing the trade-off"):
+        run.tradeoff = tradeoff(run.problem, fairest=run.result, **settings)
+    run.interrupted |= any(plan.status == "interrupted" for plan in run.tradeoff)
+
+
+def _deliver(run: _Run, search: dict[str, Any], folder: OutFolder | None, as_json: bool) -> None:
+    extra = _extra_fields(run) if as_json or folder else {}
+    try:
+        if as_json:
+            click.echo(to_json(plan_record(run.result, run.dataset.legend) | extra), nl=False)
+        else:
+            _print(run)
+    finally:  # A reader such as `head` may have closed the pipe.
+        if folder is not None:
+            with working("Saving"):
+                documents = _documents(run)
+                save_result(folder, run.dataset, run.result, extra | {"search": search}, documents)
+            report = f"; open {folder.path / 'report.html'}" if "report.html" in documents else ""
+            tell(f"Saved in {folder.path}{report}")
+
+
+def _print(run: _Run) -> None:
+    from .summary import print_summary
+
+    console, legend = make_console(), run.dataset.legend
+    print_summary(console, run.result, legend)
+    if run.comparison is not None or run.tradeoff:
+        from .comparison_table import print_comparison, print_tradeoff
+
+        if run.comparison is not None:
+            print_comparison(console, run.comparison, legend.unit)
+        if run.tradeoff:
+            print_tradeoff(console, run.tradeoff, legend.unit)
+
+
+def _extra_fields(run: _Run) -> dict[str, Any]:
+    legend = run.dataset.legend
+    extra: dict[str, Any] = {}
+    if run.comparison is not None:
+        from .._decide.comparison import comparison_json
+
+        extra["comparison"] = comparison_json(run.comparison, legend.site_ids)
+    if run.tradeoff:
+        extra["tradeoff"] = [
+            {name: plan_record(plan, legend).get(name) for name in ("centers", "center_points")}
+            | {"cost": plan.cost, "overall_mean": plan.overall_mean}
+            for plan in run.tradeoff
+        ]
+    return extra
+
+
+def report_setting(legend: Legend, anywhere: bool = False) -> Setting:
+    from .._report.setting import Setting
+
+    # Free centres are in scaled coordinates, which are the problem's own and the report's default.
+    as_in_files = legend.scaling is None or not anywhere
+    return Setting(
+        unit=legend.unit,
+        site_ids=legend.site_ids,
+        client_ids=legend.client_ids,
+        client_points=legend.client_points if as_in_files else None,
+        site_points=legend.site_points if as_in_files else None,
+        geographic=legend.geographic,
+        axis_names=legend.axis_names,
+        command=shlex.join(["equicenter", *sys.argv[1:]]),
+    )
+
+
+def _documents(run: _Run) -> dict[str, str]:
+    setting = report_setting(run.dataset.legend, run.result.centers is None)
+    documents = {}
+    try:
+        from .._report.geojson import centers_geojson
+        from .._report.page import render_report
+
+        if geojson := centers_geojson(run.result, run.problem, setting):
+            documents["centers.geojson"] = geojson
+        documents["report.html"] = render_report(
+            run.result,
+            problem=run.problem,
+            setting=setting,
+            comparison=run.comparison,
+            tradeoff=run.tradeoff,
+        )
+    except Exception as error:  # A chart that cannot be drawn must not cost the user the plan.
+        warn(f"The report could not be made ({type(error).__name__}: {error}).")
+    return documents

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 
 from rich.console import Console
 from rich.table import Table
@@ -28,12 +29,16 @@ _ENDINGS = {
 
 
 def figure(value: float, digits: int = 5) -> str:
+    if math.isinf(value):
+        return "out of reach"
     if 10 ** (digits - 1) <= abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
 
 
-def print_summary(console: Console, plan: Evaluation, legend: Legend) -> None:
+def print_summary(
+    console: Console, plan: Evaluation, legend: Legend, today: Evaluation | None = None
+) -> None:
     """The sites, the groups, and the verdict last, where the eye rests."""
     if plan.centers is None:
         heading = f"{counted(plan.k, 'centre')}, placed freely,"
@@ -42,7 +47,7 @@ def print_summary(console: Console, plan: Evaluation, legend: Legend) -> None:
     console.print(f"{heading} for {counted(legend.n_clients, 'client')}", style="bold")
     if legend.description:
         console.print(printable(f"Distance: {legend.description}."))
-    for table in (_sites(plan, legend), _groups(plan, legend)):
+    for table in (_sites(plan, legend), _groups(plan, legend, today)):
         console.print()
         console.print(table)
     console.print()
@@ -93,18 +98,18 @@ def _measure(plan: Evaluation, legend: Legend) -> str:
     return power if legend.k_center else f"mean {power}"
 
 
-def _groups(plan: Evaluation, legend: Legend) -> Table:
+def _groups(plan: Evaluation, legend: Legend, today: Evaluation | None) -> Table:
     shown = 5 if legend.k_center else _GROUPS_SHOWN
     names = heapq.nlargest(shown, plan.group_costs, plan.group_costs.__getitem__)
     unit = _unit(plan, legend)
     first = "Farthest clients" if legend.k_center else legend.group_heading or "Group"
     measure = _measure(plan, legend).capitalize() + (f" ({unit})" if unit else "")
-    table = _table(first, "Size", measure)
+    table = _table(first, "Size", measure, *([] if today is None else ["Today"]))
     for name, label in zip(names, legend.group_names(names), strict=True):
         table.add_row(
             printable(label),
             figure(plan.group_sizes[name]),
-            figure(plan.group_costs[name]),
+            *(figure(scored.group_costs[name]) for scored in (plan, today) if scored),
             style="bold" if name == plan.worst_group and len(names) > 1 else None,
         )
     if len(plan.group_costs) > shown:

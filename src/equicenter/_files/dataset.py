@@ -38,6 +38,7 @@ class Dataset:
 
     options: DataOptions
     inputs: dict[str, Fingerprint]
+    demand: Places
     legend: Legend
     baseline: np.ndarray | None
     _build: Builder
@@ -134,7 +135,9 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         for name in ("z", "aggregate", "max_distance", "unreachable_cost")
     }
     baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
-    return Dataset(options, tables.inputs, legend, baseline, distances.build, order, keywords)
+    return Dataset(
+        options, tables.inputs, demand, legend, baseline, distances.build, order, keywords
+    )
 
 
 def _plain_place_names(options: DataOptions) -> tuple[str, ...]:

@@ -1,0 +1,33 @@
+"""Running the command line inside the test process."""
+
+import json
+from dataclasses import dataclass
+
+from click.testing import CliRunner
+
+from equicenter._cli import cli
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refusal(self, status=2):
+        """The message of a run that must have failed with this status."""
+        assert self.status == status, self.out + self.err
+        assert not self.out
+        return self.err
+
+
+def run(*arguments, stdin=None):
+    """Any exception that would reach the user as a traceback fails the test."""
+    words = [str(argument) for argument in arguments]
+    result = CliRunner().invoke(cli, words, input=stdin, catch_exceptions=False)
+    return Outcome(result.exit_code, result.stdout, result.stderr)
