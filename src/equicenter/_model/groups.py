@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,19 @@ class Groups:
     aggregate: str
     each: bool  # Every client is a group of its own.
     unit: float  # Every entry of W is a whole multiple of this; 0 if none is known.
+
+    @cached_property
+    def heaviest(self) -> Floats:
+        """Each client's largest weight in any group."""
+        result = np.zeros(self.matrix.shape[0])
+        starts = self.matrix.indptr[self.counted]
+        result[self.counted] = np.maximum.reduceat(self.matrix.data, starts)
+        return frozen(result)
+
+    @cached_property
+    def counted(self) -> Ints:
+        """The clients that have weight."""
+        return np.flatnonzero(np.diff(self.matrix.indptr))
 
 
 def build_groups(

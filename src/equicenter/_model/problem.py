@@ -9,7 +9,7 @@ from scipy import sparse
 from .errors import InputError
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
-from .sources import PointSource, Source, graph_source, point_source, table_source
+from .sources import PointSource, Source, TableSource, graph_source, point_source, table_source
 
 _COST_DIGITS = 290  # float64 ends near 1e±308; the rest is room for sums and prices.
 
@@ -183,10 +183,25 @@ class Problem:
             )
 
     @property
+    def _reach_limit(self) -> float:
+        """`max_distance`, with room for rounding where distances are computed."""
+        if self.max_distance is None:
+            return math.inf
+        return self.max_distance * (1 if isinstance(self._source, TableSource) else 1 + 1e-10)
+
+    @property
+    def _always_reachable(self) -> bool:
+        """True only where it is known that every pair has a finite distance."""
+        source = self._source
+        complete = isinstance(source, PointSource) or (
+            isinstance(source, TableSource) and source.complete
+        )
+        return self.unreachable_cost is not None or (complete and self.max_distance is None)
+
+    @property
     def _longest(self) -> float:
         """No finite distance is above this."""
-        limit = math.inf if self.max_distance is None else self.max_distance
-        return max(min(self._source.longest, limit), self.unreachable_cost or 0)
+        return max(min(self._source.longest, self._reach_limit), self.unreachable_cost or 0)
 
     @property
     def _anywhere_divisor(self) -> float:
@@ -227,4 +242,12 @@ class Problem:
         return (
             f"Problem(clients={self.n_clients:,}, candidates={sites}, "
             f"groups={len(self.group_names):,}, k={self.k}, z={self.z:g})"
+        )
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not {type(problem).__name__}. "
+            "Build one with Problem.from_points, from_matrix or from_graph."
         )

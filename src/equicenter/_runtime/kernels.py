@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
+from .arrays import Ints
 from .compiling import timer
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -44,3 +46,9 @@ def kernel(function: _Function) -> _Function:
 def summing_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be reordered to fill vector lanes. Infinities stay exact."""
     return _compile(function, fastmath={"reassoc", "nsz"})
+
+
+@kernel
+def entries(starts: Ints, row: int) -> range:
+    """The positions of one row's entries. Unsigned, which spares a check on each use."""
+    return range(np.uint64(starts[row]), np.uint64(starts[row + 1]))

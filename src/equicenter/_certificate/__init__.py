@@ -1,0 +1,1 @@
+"""Rechecking results in plain NumPy and SciPy, with none of the solver's kernels."""

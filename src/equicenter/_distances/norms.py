@@ -1,0 +1,169 @@
+"""Kernels for p-norms between points. `sites` has a row per axis, so that loops vectorise."""
+
+import math
+
+import numpy as np
+
+from .._runtime.arrays import Floats, Ints
+from .._runtime.kernels import kernel
+
+Compressed = tuple[Ints, Ints, Floats]  # Starts, indices and values of a sparse matrix.
+
+# A norm found by subtraction is recomputed directly where it is below this share of its terms.
+_CANCELLATION = 1e-3
+_STRIP = 1024  # Columns whose running sums stay in the first-level cache.
+_SHORT_SINE = 0.1  # Below this, eight terms of the arcsine series are exact in float64.
+
+
+@kernel
+def direct_norms(points: Floats, sites: Floats, p: float) -> Floats:
+    n_axes, n_sites = sites.shape
+    block = np.empty((len(points), n_sites))
+    for begin in range(0, n_sites, _STRIP):
+        end = min(begin + _STRIP, n_sites)
+        for i in range(len(points)):
+            out = block[i, begin:end]
+            if p == 2 and n_axes == 2:
+                x, y, xs, ys = points[i, 0], points[i, 1], sites[0, begin:end], sites[1, begin:end]
+                for j in range(len(out)):
+                    out[j] = math.sqrt((x - xs[j]) * (x - xs[j]) + (y - ys[j]) * (y - ys[j]))
+                continue
+            for j in range(len(out)):
+                out[j] = 0.0
+            for axis in range(n_axes):
+                x, xs = points[i, axis], sites[axis, begin:end]
+                if p == 2:
+                    for j in range(len(out)):
+                        out[j] += (x - xs[j]) * (x - xs[j])
+                elif p == 1:
+                    for j in range(len(out)):
+                        out[j] += abs(x - xs[j])
+                else:
+                    for j in range(len(out)):
+                        out[j] = max(out[j], abs(x - xs[j]))
+            if p == 2:
+                for j in range(len(out)):
+                    out[j] = math.sqrt(out[j])
+            elif 1 < p < np.inf:
+                for j in range(len(out)):
+                    if out[j] > 0:  # Dividing by the largest term keeps the powers in range.
+                        total = 0.0
+                        for axis in range(n_axes):
+                            total += (abs(points[i, axis] - sites[axis, begin + j]) / out[j]) ** p
+                        out[j] *= total ** (1 / p)
+    return block
+
+
+@kernel
+def bounding_box(points: Floats) -> tuple[Floats, Floats]:
+    low, high = np.empty(points.shape[1]), np.empty(points.shape[1])
+    for axis in range(points.shape[1]):
+        least, most = np.inf, -np.inf
+        for i in range(len(points)):
+            least, most = min(least, points[i, axis]), max(most, points[i, axis])
+        low[axis], high[axis] = least, most
+    return low, high
+
+
+@kernel
+def box_norms(low: Floats, high: Floats, sites: Floats, p: float) -> tuple[Floats, Floats]:
+    """Bounds below and above on the norm from each site to any point of a box."""
+    shortest, longest = np.empty(sites.shape[1]), np.empty(sites.shape[1])
+    for j in range(len(shortest)):
+        shortest[j], longest[j] = 0.0, 0.0
+    for axis in range(len(sites)):
+        xs, least, most = sites[axis], low[axis], high[axis]
+        for j in range(len(xs)):
+            near, far = max(0.0, least - xs[j], xs[j] - most), max(xs[j] - least, most - xs[j])
+            shortest[j] = max(shortest[j], near) if p > 2 else shortest[j] + near * near
+            longest[j] += far if p < 2 else far * far
+    for j in range(len(shortest)):  # Norms fall as p rises, so p = 1, 2 and inf bracket the rest.
+        shortest[j] = shortest[j] if p > 2 else math.sqrt(shortest[j])
+        longest[j] = longest[j] if p < 2 else math.sqrt(longest[j])
+    return shortest, longest
+
+
+@kernel
+def chords_to_arcs(block: Floats, radius: float) -> None:
+    for i in range(len(block)):
+        row, n_long = block[i], 0
+        for j in range(len(row)):
+            sine = row[j] / 2
+            s = sine * sine
+            tail = 35 / 1152 + s * (63 / 2816 + s * (231 / 13312 + s * (143 / 10240)))
+            arc = 2 * radius * sine * (1 + s * (1 / 6 + s * (3 / 40 + s * (5 / 112 + s * tail))))
+            row[j] = arc if sine < _SHORT_SINE else -sine
+            n_long += sine >= _SHORT_SINE
+        for j in range(len(row) if n_long else 0):
+            if row[j] < 0:
+                row[j] = 2 * radius * math.asin(min(1.0, -row[j]))
+
+
+@kernel
+def products_to_norms(
+    block: Floats,
+    row_squares: Floats,
+    column_squares: Floats,
+    points: Floats,
+    rows: Ints,
+    sites: Floats,
+    columns: Ints,
+) -> None:
+    for i in range(len(block)):
+        out, n_close = block[i], 0
+        for j in range(len(out)):
+            terms = row_squares[i] + column_squares[j]
+            square = terms - 2 * out[j]
+            close = square <= _CANCELLATION * terms
+            out[j] = -1.0 if close else math.sqrt(abs(square))
+            n_close += close
+        for j in range(len(out) if n_close else 0):
+            if out[j] < 0:
+                point, site, square = points[rows[i]], sites[columns[j]], 0.0
+                for axis in range(len(point)):
+                    square += (point[axis] - site[axis]) * (point[axis] - site[axis])
+                out[j] = math.sqrt(square)
+
+
+@kernel
+def _power(value: float, p: float) -> float:
+    return value * value if p == 2 else abs(value) if p == 1 else abs(value) ** p
+
+
+@kernel
+def _merged_norm(points: Compressed, i: int, sites: Compressed, j: int, p: float) -> float:
+    a, a_end, b, b_end = points[0][i], points[0][i + 1], sites[0][j], sites[0][j + 1]
+    total = 0.0
+    while a < a_end or b < b_end:
+        from_a = b == b_end or (a < a_end and points[1][a] <= sites[1][b])
+        from_b = a == a_end or (b < b_end and sites[1][b] <= points[1][a])
+        difference = (points[2][a] if from_a else 0.0) - (sites[2][b] if from_b else 0.0)
+        total = total + _power(difference, p) if p < np.inf else max(total, abs(difference))
+        a, b = a + from_a, b + from_b
+    return total ** (1 / p) if p < np.inf else total
+
+
+@kernel
+def sparse_norms(
+    points: Compressed, sites: Compressed, by_feature: Compressed, site_powers: Floats, p: float
+) -> Floats:
+    """Start each pair as if it shared no feature, then correct for those that it shares."""
+    block = np.empty((len(points[0]) - 1, len(site_powers)))
+    for i in range(len(block)):
+        out, own = block[i], 0.0
+        for j in range(len(out)):
+            out[j] = 0.0
+        for entry in range(points[0][i], points[0][i + 1] if p < np.inf else 0):
+            feature, x = points[1][entry], points[2][entry]
+            own += _power(x, p)
+            for shared in range(by_feature[0][feature], by_feature[0][feature + 1]):
+                y = by_feature[2][shared]
+                out[by_feature[1][shared]] += _power(x - y, p) - _power(x, p) - _power(y, p)
+        for j in range(len(out)):
+            terms = own + site_powers[j]
+            total = terms + out[j]
+            if p == np.inf or total <= _CANCELLATION * terms:
+                out[j] = _merged_norm(points, i, sites, j, p)
+            else:
+                out[j] = math.sqrt(total) if p == 2 else total if p == 1 else total ** (1 / p)
+    return block

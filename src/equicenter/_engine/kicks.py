@@ -1,0 +1,92 @@
+"""Iterated search: shake a few neighbouring centres, descend, and keep or undo the outcome."""
+
+import math
+
+import numpy as np
+
+from .._runtime.arrays import Array, Ints
+from .._runtime.kernels import kernel
+from .swaps import FIRST, NORM, SPARE, WORK, Arena, Plan, descend, enqueue, refresh, swap
+
+_MOST_MOVES = 3
+_NO_LIMIT = 2**62
+
+
+@kernel
+def random_below(state: Array, count: int) -> int:
+    """SplitMix64 on a one-word state, so that a stream belongs to a task and not to a thread."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
+
+
+@kernel
+def _random_entry(starts: Ints, ids: Array, row: int, state: Array) -> int:
+    length = starts[row + 1] - starts[row]
+    return np.int64(ids[starts[row] + random_below(state, length)]) if length else -1
+
+
+@kernel
+def _shake(arena: Arena, plan: Plan, state: Array, barred: Ints) -> int:
+    """Force a few swaps along a random walk. Sites that leave are barred; returns how many."""
+    k, n_barred = len(plan.centers), 0
+    client = random_below(state, len(plan.near))
+    for _ in range(1 + random_below(state, np.int64(_MOST_MOVES))):
+        site = _random_entry(arena.by_client.starts, arena.by_client.ids, client, state)
+        if site < 0:
+            break
+        client = _random_entry(arena.by_site.starts, arena.by_site.ids, site, state)
+        slot, kind = np.int64(plan.slots[client, FIRST]), random_below(state, np.int64(8))
+        if kind == 0:
+            slot = plan.counts[SPARE]
+        elif kind < 3 or not arena.n_kept <= slot < k:
+            slot = arena.n_kept + random_below(state, k - arena.n_kept)
+        if plan.slot_of[site] < 0:
+            leaving = plan.centers[slot]
+            if not plan.waiting[leaving]:
+                plan.waiting[leaving], barred[n_barred] = True, leaving
+                n_barred += 1
+            swap(arena, plan, site, slot, np.bool_(True))
+    return n_barred
+
+
+@kernel
+def _restore(arena: Arena, plan: Plan, saved: Ints, was_open: Array) -> None:
+    slot = 0
+    for site in saved:
+        if plan.slot_of[site] < 0:
+            while was_open[plan.centers[slot]]:
+                slot += 1
+            swap(arena, plan, site, slot, np.bool_(False))
+
+
+@kernel
+def kick(arena: Arena, plan: Plan, state: Array, heat: float, work_limit: int) -> None:
+    """Repeat until the work is spent. A rise of about `heat` times the cost may be kept."""
+    k = len(plan.centers)
+    saved, barred = np.empty(k, np.int64), np.empty(_MOST_MOVES, np.int64)
+    was_open = np.empty(len(plan.slot_of), np.bool_)
+    for site in range(len(was_open)):
+        was_open[site] = plan.slot_of[site] >= 0
+    for slot in range(k):
+        saved[slot] = plan.centers[slot]
+    level = plan.levels[NORM]
+    while plan.counts[WORK] < work_limit:
+        n_barred = _shake(arena, plan, state, barred)
+        refresh(arena, plan, np.bool_(False))
+        descend(arena, plan, np.int64(_NO_LIMIT))
+        for i in range(n_barred):
+            enqueue(plan, barred[i])
+        descend(arena, plan, np.int64(_NO_LIMIT))
+        chance = (1 + random_below(state, np.int64(2**20))) / 2**20
+        if plan.levels[NORM] > level * (1 + 1e-12 - heat * math.log(chance)):
+            _restore(arena, plan, saved, was_open)
+            refresh(arena, plan, np.bool_(False))
+            continue
+        level = plan.levels[NORM]
+        for slot in range(k):
+            was_open[saved[slot]] = False
+        for slot in range(k):
+            saved[slot], was_open[plan.centers[slot]] = plan.centers[slot], True
+        plan.counts[WORK] += 2 * k + 64

@@ -1,0 +1,94 @@
+"""What every method is given, and how its record becomes a result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._evaluate import score
+from .._model.errors import InputError
+from .._model.inputs import as_indices
+from .._model.problem import Problem
+from .._model.result import (
+    OPTIMALITY_TOLERANCE,
+    Certificate,
+    Evaluation,
+    Progress,
+    Result,
+    Status,
+    relative_gap,
+)
+from .._runtime.arrays import Ints
+from .._runtime.budget import Budget
+from .record import Record
+
+
+@dataclass(frozen=True)
+class Run:
+    """The checked arguments of one call to `solve`."""
+
+    problem: Problem
+    method: str
+    gap: float
+    seed: int
+    epsilon: float
+    start: Any
+    progress: Callable[[Progress], object] | None
+    budget: Budget
+
+    def new_record(self) -> Record:
+        record = Record(self.problem, self.budget, self.gap, self.progress)
+        self.budget.heartbeat = record.heartbeat
+        return record
+
+    def first_centers(self) -> Ints:
+        """The kept sites, and as many of `start` as there is room for."""
+        problem = self.problem
+        kept = np.array(problem.keep, np.int64)
+        if self.start is None:
+            return kept
+        start = self.start.centers if isinstance(self.start, Evaluation) else self.start
+        start = as_indices(start, problem.n_candidates, "start")
+        if len(start) > problem.k:
+            raise InputError(f"start has {len(start)} centres, but k is {problem.k}. List fewer.")
+        return np.concatenate([kept, start[~np.isin(start, kept)]])[: problem.k]
+
+    def result_from(self, record: Record, guarantee: float | None = None) -> Result:
+        record.report()
+        plan = score(self.problem, record.distances, record.plan, record.nearest)
+        return self.result(
+            plan,
+            record.certificate,
+            record.lower_bound,
+            guarantee=guarantee,
+            bound_source=record.bound_source,
+            notes=tuple(record.notes),
+            history=tuple(record.history),
+        )
+
+    def result(
+        self, plan: Evaluation, certificate: Certificate, lower_bound: float, **extras: Any
+    ) -> Result:
+        """`extras` are a result's `guarantee` and its optional fields."""
+        gap = relative_gap(plan.cost, lower_bound)
+        return Result(
+            **vars(plan),
+            **{"guarantee": None, **extras},
+            lower_bound=lower_bound,
+            gap=gap,
+            certificate=certificate,
+            status=self._status(gap),
+            method=self.method,
+            seed=self.seed,
+            seconds=self.budget.elapsed,
+        )
+
+    def _status(self, gap: float) -> Status:
+        if self.budget.interrupted:
+            return "interrupted"
+        if gap <= OPTIMALITY_TOLERANCE:
+            return "optimal"
+        if self.budget.timed_out:
+            return "time_limit"
+        return "gap_reached" if gap <= self.gap else "finished"

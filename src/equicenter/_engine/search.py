@@ -1,0 +1,131 @@
+"""One chain of swap search over a set of lists."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.arrays import Floats, Ints
+from .._runtime.budget import Budget
+from . import swaps
+from .kicks import kick
+from .lists import Lists, Weights, restrict
+
+_SLICE_WORK = 2**25  # List entries between looks at the clock.
+_COOLING_STEPS = 8
+# A plain maximum stalls where groups tie, so the norm is sharpened by steps: 8, 64, 512, max.
+_SOFT, _SHARP = (3, 6), 9
+
+
+class Ground(NamedTuple):
+    """Where a search runs. Plans are positions in `columns`."""
+
+    columns: Ints  # Ascending candidates.
+    lists: Lists
+    weights: Weights
+    beyond: Floats  # Per client: what it pays when no listed site is open.
+    kept: Ints
+
+    def positions(self, candidates: Ints) -> Ints:
+        return self.columns.searchsorted(candidates)
+
+    def only(self, sites: Ints) -> "Ground":
+        """A smaller ground, of these positions and the kept sites."""
+        sites = np.union1d(sites, self.kept)
+        lists, kept = restrict(self.lists, sites), sites.searchsorted(self.kept)
+        return Ground(self.columns[sites], lists, self.weights, self.beyond, kept)
+
+
+class Chain:
+    """Holds a current plan and the best that it has passed through."""
+
+    def __init__(
+        self,
+        ground: Ground,
+        start: Ints,
+        rng: np.random.Generator,
+        budget: Budget,
+    ) -> None:
+        self._rng, self._budget = rng, budget
+        self._columns, lists, weights, beyond, kept = ground
+        start = ground.positions(start)
+        self._arena = swaps.Arena(lists.by_client, lists.by_site, weights, beyond, len(kept), 0)
+        centers = np.concatenate([kept, start[~np.isin(start, kept)]])
+        k, n_clients, n_sites = len(centers), len(beyond), lists.n_sites
+        self._plan = swaps.Plan(
+            centers=centers,
+            slot_of=np.full(n_sites, -1),
+            near=np.zeros((n_clients, 3)),
+            slots=np.zeros((n_clients, 2), np.uint32),
+            loss=np.zeros(k + 1),
+            regained=np.zeros(k + 1),
+            totals=np.zeros(weights.n_groups),
+            change=np.zeros(weights.n_groups),
+            gradient=np.zeros(weights.n_groups),
+            queue=np.zeros(n_sites, np.int64),
+            waiting=np.zeros(n_sites, np.bool_),
+            best=centers.copy(),
+            counts=np.zeros(4, np.int64),
+            levels=np.full(4, np.inf),
+        )
+        self._move_to(centers)
+
+    @property
+    def best(self) -> Ints:
+        """As candidate indices, like `start`."""
+        return self._columns[self._plan.best]
+
+    @property
+    def cost(self) -> float:
+        return float(self._plan.levels[swaps.BEST])
+
+    @property
+    def work(self) -> int:
+        return int(self._plan.counts[swaps.WORK])
+
+    def _move_to(self, centers: Ints) -> None:
+        plan, n_clients = self._plan, len(self._plan.near)
+        plan.centers[:] = centers
+        plan.slot_of.fill(-1)
+        plan.slot_of[centers] = np.arange(len(centers))
+        everyone = np.arange(n_clients, dtype=np.uint32)
+        swaps.reassign(self._arena, plan, everyone, np.full(n_clients, -1.0), -1, False)
+        swaps.refresh(self._arena, plan, True)
+
+    def _settle(self, sharpness: int) -> None:
+        """Descend until a look at every site finds nothing."""
+        self._arena, plan = self._arena._replace(sharpness=sharpness), self._plan
+        n_swaps = 1
+        while n_swaps:
+            swaps.refresh(self._arena, plan, True)
+            plan.queue[:] = self._rng.permutation(len(plan.queue))
+            plan.waiting.fill(True)
+            plan.counts[swaps.HEAD], plan.counts[swaps.QUEUED] = 0, len(plan.queue)
+            n_swaps = 0
+            while plan.counts[swaps.QUEUED]:
+                self._budget.check()
+                n_swaps += swaps.descend(self._arena, plan, self.work + _SLICE_WORK)
+
+    def improve(self, work: float = 0, heat: float = 0.0) -> None:
+        """Descend; spend `work` on kicks that cool from `heat`; then descend on the maximum."""
+        several = self._arena.weights.n_groups > 1
+        for sharpness in _SOFT if several else (0,):
+            self._settle(sharpness)
+        state = self._rng.integers(2**63, size=1).astype(np.uint64)
+        n_steps, begun = max(_COOLING_STEPS, int(work / _SLICE_WORK)) if work else 0, self.work
+        for step in range(1, n_steps + 1):
+            self._budget.check()
+            cooled = heat * (1 - step / n_steps) / len(self._plan.centers)
+            kick(self._arena, self._plan, state, cooled, begun + int(work * step / n_steps))
+        if several:
+            self._settle(_SHARP)
+        if several or work:
+            self._move_to(self._plan.best)
+            self.polish()
+
+    def polish(self) -> None:
+        """Descend on the maximum itself."""
+        self._settle(swaps.MAXIMUM if self._arena.weights.n_groups > 1 else 0)
+
+    def use_slack(self) -> None:
+        """Lower the overall mean, without making the worst group any worse off."""
+        self._settle(swaps.EVERYONE)
