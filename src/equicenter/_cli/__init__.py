@@ -11,8 +11,10 @@ import equicenter
 
 # Each names a module of this package that defines `command`.
 COMMANDS = (
+    "demo",
     "solve",
     "evaluate",
+    "sweep",
     "verify",
 )
 

@@ -1,0 +1,82 @@
+"""Plans side by side in the terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .._decide import wording
+from .._decide.comparison import PLAN_TITLES, Comparison
+from .._decide.tradeoff import TradeoffResult
+from .._decide.wording import Wording
+
+_GROUPS_SHOWN = 12
+
+
+def plain_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    """Every cell is text, never markup. The first column is words and the rest are figures."""
+    table = Table(
+        title=Text(title),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+    )
+    for place, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def print_comparison(console: Console, comparison: Comparison, unit: str = "") -> None:
+    """Prints nothing if there is only one plan."""
+    if len(comparison.plans) == 1:
+        return
+    words = comparison._wording(unit)
+    rival = "baseline" if "baseline" in comparison.plans else "average"
+    headings = ["Group", "People", *map(PLAN_TITLES.get, comparison.plans, comparison.plans)]
+    rows = _comparison_rows(comparison, words, rival)
+    console.print()
+    title = words.cost_heading(f"{words.cost} under each plan")
+    console.print(plain_table(title, [*headings, "Better off", "Worse off"], rows))
+    replaced = "today's sites" if rival == "baseline" else "the best on average"
+    console.print(Text(f"Better or worse off: if the fair plan replaces {replaced}.", "dim"))
+    for sentence in comparison.sentences(unit):
+        console.print()
+        console.print(Text(sentence))
+
+
+def _comparison_rows(comparison: Comparison, words: Wording, rival: str) -> list[list[str]]:
+    plans, shifts = comparison.plans.values(), comparison._outcomes[rival]
+    sizes = comparison.plans["fair"].group_sizes
+
+    def row(name: str, size: float, costs: Sequence[float], at: int) -> list[str]:
+        shares = map(wording.percent, (shifts.better_off[at], shifts.worse_off[at]))
+        return [wording.printable(name), wording.size(size), *map(wording.number, costs), *shares]
+
+    rows = []
+    if words.each:
+        rows.append(["Worst off", "", *(wording.number(plan.cost) for plan in plans)])
+    elif len(sizes) > 1 or words.aggregate == "sum":
+        names = list(sizes)
+        for at in comparison._worst_groups(_GROUPS_SHOWN):
+            name = names[at]
+            rows.append(row(name, sizes[name], [plan.group_costs[name] for plan in plans], at))
+        if len(names) > _GROUPS_SHOWN:
+            rows.append([f"... {len(names) - _GROUPS_SHOWN:,} more"])
+    everyone = "Everyone" if words.aggregate == "mean" else "Everyone (mean)"
+    return [*rows, row(everyone, comparison._people, [*comparison.overall_means.values()], -1)]
+
+
+def print_tradeoff(console: Console, plans: Sequence[TradeoffResult], unit: str = "") -> None:
+    words = Wording(unit, plans[0].z, plans[0].aggregate)
+    headings = ["Plan", words.cost_heading("worst off"), words.cost_heading("everyone's mean")]
+    rows = [
+        [str(place), wording.number(plan.cost, 4), wording.number(plan.overall_mean, 4)]
+        for place, plan in enumerate(plans, start=1)
+    ]
+    console.print()
+    console.print(plain_table("From best on average to fairest", headings, rows))

@@ -1,0 +1,109 @@
+"""Costs and distances in a planner's words."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+_TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"}
+_DIGITS = 3
+
+
+def number(value: float, digits: int = _DIGITS, rounding: str = ROUND_HALF_EVEN) -> str:
+    """At least `digits` significant digits, and no exponent at everyday sizes."""
+    if not math.isfinite(value):
+        return "∞"
+    if value == 0:
+        return "0"
+    exact = Decimal(f"{value:.13g}")
+    last_place = exact.adjusted() - digits + 1
+    if not 1e-5 <= abs(value) < 1e13:
+        return f"{exact.quantize(Decimal(1).scaleb(last_place), rounding):e}"
+    return f"{exact.quantize(Decimal(1).scaleb(min(last_place, 0)), rounding):,f}"
+
+
+def bound_number(value: float, digits: int = _DIGITS) -> str:
+    """Rounded down, so that it is still a bound."""
+    return number(value, digits, ROUND_FLOOR)
+
+
+def gap_percent(gap: float) -> str:
+    """Rounded up, so that "at most" stays true."""
+    return f"{number(100 * gap, 2, ROUND_CEILING)}%"
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is so."""
+    if 1e-12 < share < 0.001:
+        return "<0.1%"
+    if 0.995 <= share < 1 - 1e-9:
+        return ">99%"
+    return f"{share:.1%}" if 0.001 <= share < 0.0995 else f"{share:,.0%}"
+
+
+def size(weight: float) -> str:
+    return f"{weight:,.0f}" if weight >= 100 or weight == round(weight) else number(weight)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that they cannot act on a terminal or break a chart."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Names for what a problem measures. `unit` is that of a distance, and may be empty."""
+
+    unit: str
+    z: float
+    aggregate: str
+    each: bool = False
+
+    @property
+    def distance(self) -> str:
+        return "travel time" if self.unit.lower() in _TIME_UNITS else "distance"
+
+    @property
+    def powered(self) -> str:
+        names = {1: self.distance, 2: f"squared {self.distance}"}
+        return names.get(int(self.z) if self.z % 1 == 0 else 0, f"{self.distance}^{self.z:g}")
+
+    @property
+    def cost(self) -> str:
+        """What a group's cost is, such as "mean distance"."""
+        if self.each:
+            return self.powered if self.aggregate == "mean" else f"weighted {self.powered}"
+        return f"{'mean' if self.aggregate == 'mean' else 'total'} {self.powered}"
+
+    @property
+    def cost_is_mean_distance(self) -> bool:
+        return self.z == 1 and self.aggregate == "mean"
+
+    @property
+    def group(self) -> str:
+        return "demand point" if self.each else "group"
+
+    @property
+    def cost_unit(self) -> str:
+        if not self.unit or self.z == 1:
+            return printable(self.unit)
+        return printable(self.unit) + ("²" if self.z == 2 else f"^{self.z:g}")
+
+    def amount(self, cost: float | str) -> str:
+        """A cost, or an overall mean, with its unit."""
+        return f"{cost if isinstance(cost, str) else number(cost)} {self.cost_unit}".rstrip()
+
+    def cost_heading(self, name: str) -> str:
+        return _heading(name, self.cost_unit)
+
+    def distance_heading(self, name: str) -> str:
+        return _heading(name, printable(self.unit))
+
+
+def _heading(name: str, unit: str) -> str:
+    return name[0].upper() + name[1:] + (f" ({unit})" if unit else "")

@@ -1,0 +1,1 @@
+"""A result for people to read: figures, a one-file web page, and GeoJSON."""

@@ -1,0 +1,46 @@
+"""The chosen sites as GeoJSON (RFC 7946)."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from .._model.problem import Problem
+from .._model.result import Evaluation
+from .setting import Setting
+from .sites import catchments, kept_sites
+
+
+def centers_geojson(plan: Evaluation, problem: Problem | None, setting: Setting) -> str | None:
+    """None unless the sites have a latitude and longitude."""
+    setting = setting.completed(problem)
+    points = setting.center_points(plan)
+    if not setting.geographic or points is None:
+        return None
+    columns: dict[str, list[Any]] = {
+        "id": setting.site_names(plan),
+        "kept": kept_sites(problem, plan).tolist(),
+    }
+    if problem is not None:
+        served = catchments(problem, plan)
+        columns["people"] = served.people.tolist()
+        for name, values in (("mean_distance", served.mean), ("longest_distance", served.longest)):
+            columns[name] = [None if np.isnan(value) else value for value in values.tolist()]
+    features = [
+        {
+            "type": "Feature",
+            "geometry": _point(*points[place]),
+            "properties": {name: values[place] for name, values in columns.items()},
+        }
+        for place in range(plan.k)
+    ]
+    collection = {"type": "FeatureCollection", "format": 1, "features": features}
+    return json.dumps(collection, indent=1, allow_nan=False) + "\n"
+
+
+def _point(latitude: float, longitude: float) -> dict[str, Any] | None:
+    if not np.isfinite([latitude, longitude]).all():
+        return None
+    if abs(longitude) > 180:
+        longitude -= np.copysign(360, longitude)
+    return {"type": "Point", "coordinates": [float(longitude), float(latitude)]}

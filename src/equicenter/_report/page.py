@@ -1,0 +1,121 @@
+"""report.html: one file, with no scripts and nothing to fetch."""
+
+import base64
+import heapq
+from collections.abc import Sequence
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from .. import __version__
+from .._decide import wording
+from .._decide.comparison import PLAN_TITLES, Comparison, describe_plan
+from .._decide.sweep import gains_per_step
+from .._decide.tradeoff import TradeoffResult
+from .._decide.wording import Wording
+from .._model.problem import Problem
+from .._model.result import Result
+from . import charts, maps, verdict
+from .projection import lay_out
+from .setting import Setting
+from .sites import catchments, kept_sites
+from .style import PLAN_COLORS, as_svg
+
+_ROWS_OPEN = 12  # Groups past these are folded away,
+_MOST_ROWS = 2500  # and groups or sites past these are left to the CSV files.
+_MOST_CLIENT_ROWS = 50
+
+
+def render_report(
+    result: Result,
+    *,
+    problem: Problem | None = None,
+    setting: Setting | None = None,
+    comparison: Comparison | None = None,
+    tradeoff: Sequence[TradeoffResult] = (),
+    sweep: Sequence[Result] = (),
+) -> str:
+    """Without `problem`, as when the clients do not fit in memory, only `result` is described."""
+    setting = (setting or Setting()).completed(problem)
+    words = setting.wording(problem, result)
+    served = None if problem is None else catchments(problem, result)
+    sweep = sorted(sweep, key=lambda plan: plan.k)
+    page: dict[str, Any] = {
+        "result": result,
+        "problem": problem,
+        "setting": setting,
+        "words": words,
+        "ending": verdict.ending(result),
+        "cautions": verdict.cautions(result, problem, served, words),
+        "served": served,
+        "site_names": setting.site_names(result)[:_MOST_ROWS],
+        "kept": kept_sites(problem, result),
+        "tradeoff": tradeoff,
+        "tradeoff_chart": tradeoff and charts.tradeoff_curve(tradeoff, words),
+        "sweep": list(zip(sweep, gains_per_step(sweep), strict=True)),
+        "sweep_chart": sweep and charts.sweep_curve(sweep, words),
+        "history_chart": charts.history_curve(result, words),
+    }
+    if problem is not None:
+        comparison = comparison or describe_plan(problem, result)
+        page |= _comparison_parts(problem, comparison, setting, words)
+    else:
+        page["groups"] = heapq.nlargest(
+            _MOST_ROWS, result.group_costs, result.group_costs.__getitem__
+        )
+    return _environment().get_template("report.html").render(page, comparison=comparison)
+
+
+def _comparison_parts(
+    problem: Problem, comparison: Comparison, setting: Setting, words: Wording
+) -> dict[str, Any]:
+    fair = comparison.plans["fair"]
+    layout = lay_out(problem, setting, fair)
+    atlas = maps.PlanMaps(problem, layout, comparison.plans.values(), words)
+    names = problem.group_names
+    most = _MOST_CLIENT_ROWS if words.each else _MOST_ROWS
+    first = comparison._worst_groups(_ROWS_OPEN)
+    rest = [row for row in comparison._worst_groups(most) if row not in first]
+    return {
+        "layout": layout,
+        "maps": {key: atlas.chart(plan, key) for key, plan in comparison.plans.items()},
+        "bars": charts.group_bars(comparison, setting),
+        "average_standing": verdict.average_standing(comparison),
+        "groups": [(row, names[row]) for row in first] if len(names) > 1 else [],
+        "more_groups": [(row, names[row]) for row in rest],
+    }
+
+
+def _data_url(chart: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(chart)).decode()
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        number=wording.number,
+        bound=wording.bound_number,
+        gap=wording.gap_percent,
+        percent=wording.percent,
+        size=wording.size,
+        counted=wording.counted,
+        printable=wording.printable,
+        data_url=_data_url,
+    )
+    environment.globals.update(
+        version=__version__,
+        titles=PLAN_TITLES,
+        colors=PLAN_COLORS,
+        most_bars=charts.MOST_BARS,
+        most_dots=maps.MOST_DOTS,
+        most_candidates=maps.MOST_CANDIDATES,
+        most_numbered=maps.MOST_NUMBERED,
+    )
+    return environment

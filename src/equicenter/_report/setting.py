@@ -1,0 +1,57 @@
+"""What a report needs that a problem does not know: names, units and places."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._decide.wording import Wording, printable
+from .._model.problem import Problem
+from .._model.result import Evaluation
+from .._model.sources import PointSource
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setting:
+    unit: str = ""  # Of a distance; empty if unknown.
+    site_ids: Sequence[str] | None = None
+    client_ids: Sequence[str] | None = None
+    client_points: Any = None
+    site_points: Any = None
+    geographic: bool = False  # The points are latitude and longitude.
+    axis_names: Sequence[str] = ()
+    command: str = ""
+    notes: Sequence[str] = ()
+
+    def completed(self, problem: Problem | None) -> "Setting":
+        """With the problem's own coordinates, where none were given."""
+        source = None if problem is None else problem._source
+        if not isinstance(source, PointSource) or self.client_points is not None:
+            return self
+        on_earth = source.metric == "haversine"
+        return replace(
+            self,
+            client_points=source.clients,
+            site_points=source.candidates,
+            geographic=self.geographic or on_earth,
+            unit=self.unit or ("km" if on_earth else ""),
+        )
+
+    def wording(self, problem: Problem | None, plan: Evaluation) -> Wording:
+        each = problem is not None and problem._groups.each
+        return Wording(self.unit, plan.z, plan.aggregate, each)
+
+    def site_names(self, plan: Evaluation) -> list[str]:
+        if plan.centers is None:
+            return [str(place + 1) for place in range(plan.k)]
+        return [str(c if self.site_ids is None else self.site_ids[c]) for c in plan.centers]
+
+    def group_name(self, name: str, words: Wording) -> str:
+        """Fit to show. Where every client is a group, the client's ID."""
+        if words.each and self.client_ids is not None:
+            name = str(self.client_ids[int(name)])
+        return printable(name)
+
+    def center_points(self, plan: Evaluation) -> Any:
+        if plan.centers is None or self.site_points is None:
+            return plan.center_points
+        return self.site_points[plan.centers]

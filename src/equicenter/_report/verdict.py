@@ -1,0 +1,66 @@
+"""What was and was not proven, and what a reader should know before trusting a plan."""
+
+from .._decide import wording
+from .._decide.comparison import Comparison
+from .._decide.wording import Wording
+from .._model.problem import Problem
+from .._model.result import Result, relative_gap
+from .sites import Catchments
+
+_TINY_GROUP = 0.01
+_ENDINGS = {
+    "optimal": "The plan is proven to be the best possible.",
+    "gap_reached": "The run stopped once the plan was as close to the bound as was asked.",
+    "time_limit": "The run stopped at its time limit. More time may improve the plan or the bound.",
+    "interrupted": "The run was interrupted. This is the best plan that it had found by then.",
+    "finished": "The method ran to its end without closing the gap.",
+}
+
+
+def ending(result: Result) -> str:
+    text = _ENDINGS[result.status]
+    if result.guarantee is not None:
+        text += f" Its cost is proven to be at most {result.guarantee:.4g} times the least."
+    if result.bound_source == "search":
+        text += (
+            f" Anyone can recheck a bound of {wording.bound_number(result.certificate.bound, 4)}"
+            " from the certificate; the rest was proven by a search that the check does not repeat."
+        )
+    return text
+
+
+def cautions(
+    result: Result, problem: Problem | None, served: Catchments | None, words: Wording
+) -> list[str]:
+    notes = list(result.notes)
+    if problem is None or served is None:
+        return notes
+    everyone = float(problem._groups.people.sum())
+    size = result.group_sizes[result.worst_group]
+    if not words.each and size < _TINY_GROUP * everyone:
+        notes.append(
+            f"A small group decides this plan: {wording.size(size)} of {wording.size(everyone)} "
+            f"people ({wording.percent(size / everyone)}). Every group has the same say whatever "
+            "its size; if that is not what you want, merge it with another."
+        )
+    if problem.unreachable_cost is not None and served.unserved > 0:
+        counted_as = f"{problem.unreachable_cost:g} {words.unit}".rstrip()
+        notes.append(
+            f"{wording.size(served.unserved)} people "
+            f"({wording.percent(served.unserved / everyone)}) can reach none of these sites. "
+            f"Their {words.distance} is counted as {counted_as}."
+        )
+    return notes
+
+
+def average_standing(comparison: Comparison) -> str:
+    """How sure it is that the plan called best on average is so."""
+    if "average" not in comparison.plans:
+        return ""
+    found = "“Best on average” is the plan with the lowest overall mean that was found"
+    gap = relative_gap(comparison.overall_means["average"], comparison.mean_bound)
+    if gap >= 1:
+        return f"{found}; the search ended before it proved a bound."
+    if gap <= 1e-7:
+        return f"{found}, and no plan has a lower one."
+    return f"{found}; no plan can lower it by more than {wording.gap_percent(gap)}."
