@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 
 from click.testing import CliRunner
 
@@ -31,3 +32,13 @@ def run(*arguments, stdin=None):
     words = [str(argument) for argument in arguments]
     result = CliRunner().invoke(cli, words, input=stdin, catch_exceptions=False)
     return Outcome(result.exit_code, result.stdout, result.stderr)
+
+
+def write(name, content):
+    """Write a file in the working folder, and return its name."""
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in Path(folder).iterdir() if file.is_file()}

@@ -46,7 +46,7 @@ def _section(heading: str, *options: tuple[str, str, Any, str]) -> list[Decorato
             help=text,
             # Lists add up when repeated, where click would silently keep only the last.
             multiple=name == "--group" or isinstance(kind, Ids | PerTable),
-            **({"metavar": metavar, "type": kind} if metavar else {"is_flag": True}),  # type: ignore[arg-type]
+            **({"metavar": metavar, "type": kind} if metavar else {"is_flag": True}),
         )
         for name, metavar, kind, text in options
     ]

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
-import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._files.dataset import Dataset, load_dataset
-from .._files.legend import Legend
-from .._files.messages import warn
 from .._files.options import DataOptions
 from .._files.output.atomic import holding_ctrl_c
 from .._files.output.folder import OutFolder
@@ -19,6 +16,7 @@ from .._files.output.record import plan_record, to_json
 from .._files.output.saving import save_result
 from .._model.problem import Problem
 from .._model.result import Result
+from .documents import report_documents
 from .failures import INTERRUPTED, naming_clients
 from .progress import live_progress, working
 from .terminal import make_console, tell
@@ -26,7 +24,6 @@ from .terminal import make_console, tell
 if TYPE_CHECKING:
     from .._decide.comparison import Comparison
     from .._decide.tradeoff import TradeoffResult
-    from .._report.setting import Setting
 
 
 @dataclass
@@ -35,6 +32,7 @@ class _Run:
     problem: Problem
     result: Result
     interrupted: bool
+    notes: Sequence[str]
     comparison: Comparison | None = None
     tradeoff: list[TradeoffResult] = field(default_factory=list)
 
@@ -53,7 +51,9 @@ def solve_files(
     as_json: bool = False,
     compare: bool = True,
     tradeoff: bool = False,
+    notes: Sequence[str] = (),
 ) -> None:
+    """`search` holds keywords of `solve`, and `notes` are for the report."""
     folder = None if out is None else OutFolder(out, data.input_paths)
     dataset = load(data)
     problem = dataset.problem(k)
@@ -61,7 +61,7 @@ def solve_files(
         from .._solve import solve
 
         result = solve(problem, progress=progress, **search)
-    run = _Run(dataset, problem, result, result.status == "interrupted")
+    run = _Run(dataset, problem, result, result.status == "interrupted", notes)
     try:
         if dataset.baseline is not None or (compare and (folder or not as_json)):
             _compare(run, search)
@@ -109,7 +109,14 @@ def _deliver(run: _Run, search: dict[str, Any], folder: OutFolder | None, as_jso
     finally:  # A reader such as `head` may have closed the pipe.
         if folder is not None:
             with working("Saving"):
-                documents = _documents(run)
+                documents = report_documents(
+                    run.dataset.legend,
+                    run.problem,
+                    run.result,
+                    notes=run.notes,
+                    comparison=run.comparison,
+                    tradeoff=run.tradeoff,
+                )
                 save_result(folder, run.dataset, run.result, extra | {"search": search}, documents)
             report = f"; open {folder.path / 'report.html'}" if "report.html" in documents else ""
             tell(f"Saved in {folder.path}{report}")
@@ -143,41 +150,3 @@ def _extra_fields(run: _Run) -> dict[str, Any]:
             for plan in run.tradeoff
         ]
     return extra
-
-
-def report_setting(legend: Legend, anywhere: bool = False) -> Setting:
-    from .._report.setting import Setting
-
-    # Free centres are in scaled coordinates, which are the problem's own and the report's default.
-    as_in_files = legend.scaling is None or not anywhere
-    return Setting(
-        unit=legend.unit,
-        site_ids=legend.site_ids,
-        client_ids=legend.client_ids,
-        client_points=legend.client_points if as_in_files else None,
-        site_points=legend.site_points if as_in_files else None,
-        geographic=legend.geographic,
-        axis_names=legend.axis_names,
-        command=shlex.join(["equicenter", *sys.argv[1:]]),
-    )
-
-
-def _documents(run: _Run) -> dict[str, str]:
-    setting = report_setting(run.dataset.legend, run.result.centers is None)
-    documents = {}
-    try:
-        from .._report.geojson import centers_geojson
-        from .._report.page import render_report
-
-        if geojson := centers_geojson(run.result, run.problem, setting):
-            documents["centers.geojson"] = geojson
-        documents["report.html"] = render_report(
-            run.result,
-            problem=run.problem,
-            setting=setting,
-            comparison=run.comparison,
-            tradeoff=run.tradeoff,
-        )
-    except Exception as error:  # A chart that cannot be drawn must not cost the user the plan.
-        warn(f"The report could not be made ({type(error).__name__}: {error}).")
-    return documents

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import heapq
-import math
+from decimal import ROUND_CEILING
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from .._decide import wording
+from .._decide.wording import Wording
 from .._files.legend import Legend
 from .._files.messages import counted
 from .._model.result import Evaluation, Result
@@ -18,6 +20,7 @@ from .terminal import printable
 _GROUPS_SHOWN = 20
 _SITES_SHOWN = 50
 _AXES_SHOWN = 6
+_DIGITS = 5
 _TINY_GROUP = 0.001
 _ENDINGS = {
     "optimal": "optimal: no plan is better",
@@ -28,12 +31,8 @@ _ENDINGS = {
 }
 
 
-def figure(value: float, digits: int = 5) -> str:
-    if math.isinf(value):
-        return "out of reach"
-    if 10 ** (digits - 1) <= abs(value) < 1e15:
-        return f"{value:,.0f}"
-    return f"{value:,.{digits}g}"
+def figure(value: float) -> str:
+    return wording.number(value, _DIGITS)
 
 
 def print_summary(
@@ -52,7 +51,7 @@ def print_summary(
         console.print(table)
     console.print()
     for label, text in _verdict(plan, legend):
-        console.print(Text.assemble((f"{label + ':':<17}", "bold"), printable(text)))
+        console.print(Text.assemble((f"{label + ':':<18}", "bold"), printable(text)))
     for remark in _remarks(plan, legend):
         console.print(printable(remark))
 
@@ -71,11 +70,11 @@ def _sites(plan: Evaluation, legend: Legend) -> Table:
     points = legend.center_points(plan)
     if points is not None and len(legend.axis_names) <= _AXES_SHOWN:
         for name, values in zip(legend.axis_names, points[shown].T, strict=True):
-            columns[name] = [f"{v:.5f}" if legend.geographic else figure(v) for v in values]
+            columns[name] = [f"{v:.5f}" if legend.geographic else f"{v:.7g}" for v in values]
     if (served := legend.served(plan)) is not None:
         columns["Clients served"] = [f"{count:,}" for count in served[0][shown]]
         if (served[0] != served[1]).any():
-            columns["Their weight"] = [figure(weight) for weight in served[1][shown]]
+            columns["Their weight"] = [wording.size(weight) for weight in served[1][shown]]
     table = _table("Centre" if plan.centers is None else "Site", *columns)
     for slot, name in enumerate(legend.center_ids(plan)[shown]):
         kept = plan.centers is not None and plan.centers[slot] in legend.kept
@@ -85,30 +84,21 @@ def _sites(plan: Evaluation, legend: Legend) -> Table:
     return table
 
 
-def _unit(plan: Evaluation, legend: Legend) -> str:
-    if not legend.unit or plan.z == 1:
-        return legend.unit
-    return f"{legend.unit}²" if plan.z == 2 else f"{legend.unit}^{plan.z:g}"
-
-
-def _measure(plan: Evaluation, legend: Legend) -> str:
-    power = {1: "distance", 2: "squared distance"}.get(plan.z, f"distance^{plan.z:g}")  # type: ignore[call-overload]
-    if plan.aggregate == "sum":
-        return f"sum of {power}" + ("s" if plan.z in (1, 2) else "")
-    return power if legend.k_center else f"mean {power}"
+def _words(plan: Evaluation, legend: Legend) -> Wording:
+    return Wording(legend.unit, plan.z, plan.aggregate, legend.k_center)
 
 
 def _groups(plan: Evaluation, legend: Legend, today: Evaluation | None) -> Table:
     shown = 5 if legend.k_center else _GROUPS_SHOWN
     names = heapq.nlargest(shown, plan.group_costs, plan.group_costs.__getitem__)
-    unit = _unit(plan, legend)
+    words = _words(plan, legend)
     first = "Farthest clients" if legend.k_center else legend.group_heading or "Group"
-    measure = _measure(plan, legend).capitalize() + (f" ({unit})" if unit else "")
+    measure = words.cost_heading(words.cost)
     table = _table(first, "Size", measure, *([] if today is None else ["Today"]))
     for name, label in zip(names, legend.group_names(names), strict=True):
         table.add_row(
             printable(label),
-            figure(plan.group_sizes[name]),
+            wording.size(plan.group_sizes[name]),
             *(figure(scored.group_costs[name]) for scored in (plan, today) if scored),
             style="bold" if name == plan.worst_group and len(names) > 1 else None,
         )
@@ -118,39 +108,40 @@ def _groups(plan: Evaluation, legend: Legend, today: Evaluation | None) -> Table
 
 
 def _verdict(plan: Evaluation, legend: Legend) -> list[tuple[str, str]]:
-    def amount(cost: float) -> str:
-        return f"{figure(cost)} {_unit(plan, legend)}".rstrip()
-
+    words = _words(plan, legend)
     worst = legend.group_names([plan.worst_group])[0]
-    if legend.group_heading:
-        worst = f"{legend.group_heading} = {worst}"
-    cost = f"{amount(plan.cost)}, its {_measure(plan, legend)}"
-    if plan.z != 1 and plan.aggregate == "mean":
-        cost += (
-            f" (like a distance of {figure(plan.cost ** (1 / plan.z))} {legend.unit}".rstrip() + ")"
-        )
-    size = figure(plan.group_sizes[plan.worst_group])
-    lines = [
-        ("Worst-off " + ("client" if legend.k_center else "group"), f"{worst} (size {size})"),
-        ("Cost", cost),
-    ]
-    if not isinstance(plan, Result):
-        return lines
-    if plan.lower_bound > 0 or plan.cost == 0:
-        lines += [
-            ("Lower bound", f"{amount(plan.lower_bound)}; no plan can cost less"),
-            (
-                "Gap",
-                f"{plan.gap:.2%}"
-                if plan.gap >= 5e-5 or plan.status == "optimal"
-                else "under 0.01%",
-            ),
+    lines = []
+    if legend.k_center:
+        lines.append(("Worst-off client", worst))
+    elif len(plan.group_costs) > 1:
+        heading = f"{legend.group_heading} = " if legend.group_heading else ""
+        size = wording.size(plan.group_sizes[plan.worst_group])
+        lines.append(("Worst-off group", f"{heading}{worst} (size {size})"))
+    cost = f"{words.amount(figure(plan.cost))}, {'its' if lines else 'the'} {words.cost}"
+    if plan.aggregate == "sum":
+        cost += " (a sum, not a mean)"
+    elif plan.z != 1:
+        cost += f" (as if at {figure(plan.cost ** (1 / plan.z))} {legend.unit}".rstrip() + ")"
+    lines.append(("Cost", cost))
+    return lines + (_proof(plan, words) if isinstance(plan, Result) else [])
+
+
+def _proof(result: Result, words: Wording) -> list[tuple[str, str]]:
+    if result.status == "optimal":
+        lines = [("Lower bound", words.amount(figure(result.cost))), ("Gap", "0%")]
+    elif result.lower_bound > 0:
+        bound = words.amount(wording.bound_number(result.lower_bound, _DIGITS))
+        lines = [
+            ("Lower bound", f"{bound}; no plan can cost less"),
+            ("Gap", f"{wording.gap_percent(result.gap)}; the most that another plan could save"),
         ]
     else:
-        lines.append(("Lower bound", "none was proven, so the gap to the best plan is unknown"))
-    if plan.guarantee is not None:
-        lines.append(("Guarantee", f"at most {plan.guarantee:.4g} times the best possible cost"))
-    return [*lines, ("Status", f"{_ENDINGS[plan.status]} ({plan.method}, {plan.seconds:.2f} s)")]
+        lines = [("Lower bound", "0; none was proven"), ("Gap", "unknown")]
+    if result.guarantee is not None:
+        factor = wording.number(result.guarantee, 4, ROUND_CEILING)
+        lines.append(("Guarantee", f"at most {factor} times the best possible cost"))
+    ending = f"{_ENDINGS[result.status]} ({result.method}, {result.seconds:.2f} s)"
+    return [*lines, ("Status", ending)]
 
 
 def _remarks(plan: Evaluation, legend: Legend) -> list[str]:

@@ -11,8 +11,8 @@ from scipy import sparse
 from .._model.errors import InputError
 from .._model.memory import require_memory
 from . import coverage
-from .joins import column_holding, locate, refuse_lookalikes
-from .messages import counted, examples, note, quoted
+from .joins import columns_holding, locate, refuse_lookalikes
+from .messages import counted, examples, note, quoted, warn
 from .names import Coded, Names, mangled_ids, read_ids, read_text, scientific
 from .numbers import is_number, read_numbers, refuse_where
 from .options import DataOptions
@@ -59,11 +59,17 @@ def _client_column(table: Table, demand: Places, options: DataOptions) -> int:
     named = table.matches(options.id) if options.id and not options.id.isdecimal() else []
     if named:
         return named[0]
-    has_row_numbers = not table.columns[0]  # As R and pandas write them.
-    if has_row_numbers or is_number(table.text(0, 0)):
-        first = read_text(table, 0).distinct
-        if (first.positions_in(demand.ids) < 0).all():
-            return column_holding(table, demand.ids) or 0
+    may_count_rows = not table.columns[0]  # As R and pandas write them.
+    if not may_count_rows and not is_number(table.text(0, 0)):
+        return 0
+    if (read_text(table, 0).distinct.positions_in(demand.ids) < 0).all():
+        return [*columns_holding(table, demand.ids), 0][0]
+    if may_count_rows and len(table) > 3 and 1 in columns_holding(table, demand.ids):
+        warn(
+            f"{table.name}: took the first column as the clients' IDs and "
+            f"{quoted(table.columns[1])} as a site, but its values look like IDs too. If the "
+            "first column only numbers the rows, delete it."
+        )
     return 0
 
 
@@ -82,6 +88,8 @@ def _site_columns(table: Table, id_column: int, clients: Coded, options: DataOpt
     names = Names([table.columns[column] for column in columns])
     if not columns:
         raise InputError(f"{table.name} needs a column for each site after the clients' IDs.")
+    if table.encoding_doubt and not "".join(names).isascii():
+        raise InputError(f"{table.name}: the header {table.encoding_doubt}")
     if "" in names:
         position = columns[list(names).index("")] + 1
         raise InputError(f"{table.name}, column {position}: the header has no site ID. Add it.")
@@ -106,7 +114,7 @@ def join_costs(costs: CostTable, demand: Places, sites: Places | None, options: 
     name, exact = costs.table.name, options.exact_ids
     client_ids, site_ids = costs.clients.distinct, costs.sites.distinct
     _refuse_swapped(costs, demand, sites, options)
-    coverage.refuse_row_numbers(demand, client_ids, name, "--id")
+    coverage.refuse_row_numbers(demand, client_ids, name)
     rows = locate(client_ids, demand.ids, name, exact)
     _report(demand, rows, client_ids, name, "client", options)
     if sites is None:

@@ -5,25 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from .._model.errors import InputError
-from .joins import column_holding, likely_cause
+from .joins import columns_holding, likely_cause
 from .messages import counted, quoted, warn
 from .names import Names, read_text
 from .options import DataOptions
 from .places import Places
 
 
-def refuse_row_numbers(places: Places, found: Names, where: str, option: str) -> None:
+def refuse_row_numbers(demand: Places, found: Names, where: str) -> None:
     """Row numbers are the default IDs, but must not stand in for a column of real ones."""
-    column = column_holding(places.table, found) if places.id_column is None else None
-    if column is None:
+    if demand.id_column is not None:
         return
-    values = read_text(places.table, column)
-    if list(values.distinct.take(values.codes)) != list(places.ids):
-        name = places.table.columns[column]
-        raise InputError(
-            f"Without {option}, the IDs of {places.table.name} are its row numbers, but {where} "
-            f"seems to use those in its column {quoted(name)}. Pass {option} {quoted(name)}."
-        )
+    for column in columns_holding(demand.table, found):
+        text, name = read_text(demand.table, column), demand.table.columns[column]
+        if column in demand.used_columns:
+            continue
+        if not text.distinct.take(text.codes).array.equals(demand.ids.array):
+            raise InputError(
+                f"Without --id, the IDs of {demand.table.name} are its row numbers, but {where} "
+                f"seems to use those in its column {quoted(name)}. Pass --id {quoted(name)}."
+            )
 
 
 def check_covered(

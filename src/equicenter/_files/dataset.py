@@ -14,9 +14,8 @@ from .._model.problem import Problem
 from .._model.result import Evaluation
 from . import coordinates, edges
 from .costs import join_costs, open_costs
-from .joins import column_holding, find_sites
+from .joins import find_sites
 from .legend import Legend
-from .messages import note, quoted
 from .names import Names
 from .options import DataOptions
 from .places import Places, read_demand, read_sites, site_id_column
@@ -149,14 +148,7 @@ def load_sites(tables: Tables, options: DataOptions, found: Names | None = None)
     if options.sites is None:
         return None
     table = tables.read("sites", _plain_place_names(options))
-    column = column_holding(table, found) if found and options.site_id is None else None
-    if column is None:
-        return read_sites(table, site_id_column(table, options), options)
-    note(
-        f"{table.name}: the sites' IDs are from the column {quoted(table.columns[column])}. "
-        "For another, pass --site-id."
-    )
-    return read_sites(table, column, options)
+    return read_sites(table, site_id_column(table, found, options), options)
 
 
 def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
@@ -204,9 +196,9 @@ def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distan
     def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
         return Problem.from_matrix(matrix if chosen is None else matrix[:, chosen], k, **keywords)
 
-    column = f"{costs.table.columns[costs.value_columns[0]]} " if costs.is_long else ""
+    column = f", column {costs.table.columns[costs.value_columns[0]]}" if costs.is_long else ""
     points = _site_points(demand, sites, site_ids)
-    return _Distances(build, site_ids, points, f"{column}as given in {costs.table.name}")
+    return _Distances(build, site_ids, points, f"as given in {costs.table.name}{column}")
 
 
 def _from_edges(tables: Tables, demand: Places, options: DataOptions) -> _Distances:

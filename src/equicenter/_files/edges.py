@@ -90,7 +90,7 @@ def join_network(
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """The graph, and the nodes of the clients and of the sites."""
     name, nodes = network.name, network.nodes
-    coverage.refuse_row_numbers(demand, nodes, name, "--id")
+    coverage.refuse_row_numbers(demand, nodes, name)
     size = len(nodes)
     is_named = np.zeros(size, dtype=bool)
     located = []

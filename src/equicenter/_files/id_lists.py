@@ -15,7 +15,7 @@ from .table import BLANKS
 def read_id_list(path: str) -> tuple[str, ...]:
     """IDs separated by line ends or commas, or the sites of a centers.csv."""
     source = read_source(path)
-    text = to_utf8(source.name, unpacked(source.name, source.parts[0])).decode()
+    text = to_utf8(source.name, unpacked(source.name, source.parts[0])).utf8.decode()
     try:
         rows = [
             row for row in csv.reader(io.StringIO(text, newline=""), skipinitialspace=True) if row

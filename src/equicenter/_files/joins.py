@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._model.errors import InputError
@@ -82,18 +83,24 @@ def likely_cause(missing: Names, others: Names) -> str:
     return ""
 
 
-def column_holding(table: Table, ids: Names) -> int | None:
-    """The column that looks most like the table's own copy of these IDs."""
-    best, most = None, min(len(table), len(ids)) / 2
+def columns_holding(table: Table, ids: Names) -> list[int]:
+    """The columns that look most like the table's own copy of these IDs, without duplicates."""
+    best: list[tuple[int, pa.Array]] = []
+    most = min(len(table), len(ids)) // 2 + 1
     for column in range(min(len(table.columns), 100)):
         try:
-            values = read_text(table, column).distinct
+            text = read_text(table, column)
         except InputError:
             continue
-        shared = int((values.positions_in(ids) >= 0).sum())
-        if len(values) == len(table) and shared > most:
-            best, most = column, shared
-    return best
+        shared = int((text.distinct.positions_in(ids) >= 0).sum())
+        if len(text.distinct) < len(table) or shared < most:
+            continue
+        if shared > most:
+            best, most = [], shared
+        values = text.distinct.take(text.codes).array
+        if not any(values.equals(earlier) for _, earlier in best):
+            best.append((column, values))
+    return [column for column, _ in best]
 
 
 def find_sites(wanted: Sequence[str], sites: Names, option: str, exact: bool) -> np.ndarray:

@@ -25,8 +25,9 @@ def check_unpacked(name: str, packed: int, unpacked: int) -> None:
     limit = min(UNPACKED_BYTES, max(ANY_RATIO_BYTES, PACKING_RATIO * packed))
     if unpacked > limit:
         raise InputError(
-            f"{name} unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its "
-            "size. If it is a real table, save it as plain CSV or as Parquet."
+            f"{name} unpacks to more than the limit, which is {UNPACKED_BYTES / 1e9:g} GB and "
+            f"{PACKING_RATIO} times its packed size. If it is a real table, save it as plain "
+            "CSV or as Parquet."
         )
 
 

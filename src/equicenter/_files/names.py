@@ -88,6 +88,8 @@ def read_text(table: Table, column: int) -> Coded:
     if too_long.any():
         complaint = f"is longer than the limit of {limits.NAME_LENGTH:,} characters for a name."
         raise table.bad_cell(coded.first_row(int(too_long.argmax())), column, complaint)
+    if table.encoding_doubt and not (plain := flags(pc.string_is_ascii(distinct.array))).all():
+        raise table.bad_cell(coded.first_row(int(plain.argmin())), column, table.encoding_doubt)
     return coded
 
 
@@ -153,8 +155,7 @@ def read_labels(table: Table, column: int) -> Coded:
 def warn_of_na(table: Table, column: int, labels: Coded, has_weight: np.ndarray) -> None:
     """NA may be North America or Namibia, so it is a label, but never a silent one."""
     code = Names(["NA"]).positions_in(labels.distinct)[0]
-    rows = np.flatnonzero((labels.codes == code) & has_weight) if code >= 0 else []
-    if len(rows):
+    if code >= 0 and len(rows := np.flatnonzero((labels.codes == code) & has_weight)):
         warn(
             f'{table.place(rows[0], column)}: "NA" is taken as the name of a group, in '
             f"{counted(len(rows), 'row')}. If it means that the label is missing, empty those "

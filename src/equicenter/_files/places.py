@@ -9,7 +9,8 @@ import numpy as np
 
 from .._model.errors import InputError
 from . import coordinates
-from .messages import note, quoted
+from .joins import columns_holding
+from .messages import examples, note, quoted
 from .names import Names, one_id_per_row, read_labels, read_text, warn_of_na
 from .numbers import is_number, read_numbers, refuse_where
 from .options import DataOptions
@@ -27,6 +28,7 @@ class Places:
     points: np.ndarray | None = None
     axis_names: tuple[str, ...] = ()
     weighting: dict[str, Any] = field(default_factory=dict)  # Keywords for `Problem`.
+    used_columns: tuple[int, ...] = ()  # Those that give weights and labels.
     people: np.ndarray | None = None  # The weight of each client, over all groups.
 
 
@@ -77,7 +79,9 @@ def read_demand(table: Table, options: DataOptions) -> Places:
     people = amounts[:, 0] if weight else np.ones(len(amounts))
     if counts:
         people = people * amounts[:, len(weight) :].sum(axis=1)
-    return replace(places, weighting=weighting, people=people)
+    return replace(
+        places, weighting=weighting, used_columns=(*weight, *counts, *labels), people=people
+    )
 
 
 def _in_order(labels: Names) -> list[int | str]:
@@ -147,15 +151,24 @@ def _read_places(
     return Places(table, ids, id_column, points, tuple(table.columns[c] for c in axes)), kept
 
 
-def site_id_column(table: Table, options: DataOptions) -> int | None:
-    """The column that --site-id names or, failing that, the one named like the demand's."""
+def site_id_column(table: Table, found: Names | None, options: DataOptions) -> int | None:
+    """The column that --site-id names, or that holds the IDs `found` in a cost table or network,
+    or that is plainly named."""
     if options.site_id is not None:
         return table.find(options.site_id, "--site-id")
-    for name in (options.id or "", "site_id", "id"):
-        if name and not name.isdecimal() and len(table.matches(name)) == 1:
-            column = table.matches(name)[0]
-            note(
-                f"{table.name}: the sites' IDs are from the column {quoted(table.columns[column])}."
-            )
-            return column
-    return None
+    plain_names = [name for name in ("site_id", options.id, "id") if name and not name.isdecimal()]
+    named = [column for name in plain_names for column in table.matches(name)]
+    holding = [] if found is None else columns_holding(table, found)
+    choices = [column for column in named if column in holding or not holding][:1] or holding
+    if len(choices) > 1:
+        raise InputError(
+            f"{table.name}: the sites' IDs could be in any of the columns "
+            f"{examples((table.columns[c] for c in choices), len(choices))}. Pass --site-id."
+        )
+    if not choices:
+        return None
+    note(
+        f"{table.name}: the sites' IDs are from the column {quoted(table.columns[choices[0]])}. "
+        "For another, pass --site-id."
+    )
+    return choices[0]

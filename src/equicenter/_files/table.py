@@ -29,6 +29,7 @@ class Table:
     # Cells that the file stores as numbers, in columns that may also hold text.
     stored_numbers: Mapping[int, pa.ChunkedArray] = field(default_factory=dict)
     latlon: tuple[int, int] | None = None  # Only if the format says where they are.
+    encoding_doubt: str = ""  # Set if the encoding is a guess: names must then be ASCII.
     all_rows: np.ndarray | range | None = None  # `rows`, before any was left out.
 
     def __len__(self) -> int:

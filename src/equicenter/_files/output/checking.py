@@ -113,8 +113,12 @@ def _stored_result(
     with _plain_errors(path), path.open("rb") as file, np.load(file) as arrays:
         size = sum(member.file_size for member in arrays.zip.infolist())
         limits.check_unpacked(str(path), path.stat().st_size, size)
-        fields = (arrays[name].astype(float) for name in ("group_multipliers", "prices"))
-        certificate = Certificate(*fields, float(arrays["cutoff"]), float(arrays["bound"]))
+        certificate = Certificate(
+            group_multipliers=arrays["group_multipliers"].astype(float),
+            prices=arrays["prices"].astype(float),
+            cutoff=float(arrays["cutoff"]),
+            bound=float(arrays["bound"]),
+        )
         free_points = arrays["center_points"].astype(float) if dataset.options.anywhere else None
 
     centers = None

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -77,12 +78,8 @@ class OutFolder:
     def _replaceable(self, names: Iterable[str]) -> set[str]:
         """The files of the earlier run. Raises if anything else is in the way of `names`."""
         ours = _earlier_files(self.path)
-        wanted = set(names)
         present = [
-            file
-            for name in sorted(wanted)
-            for file in _files_in(self.path, name)
-            if file not in ours
+            file for name in names for file in _files_in(self.path, name) if file not in ours
         ]
         atomic.refuse_inputs([self.path / file for file in (*ours, *present)], self._inputs)
         if present:
@@ -97,14 +94,11 @@ class OutFolder:
 def _files_in(folder: Path, name: str = "") -> list[str]:
     """The files at or below an entry, by their paths from the folder."""
     entry = folder / name
-    if entry.is_dir() and not (name and entry.is_symlink()):
-        below = [
-            file
-            for child in entry.iterdir()
-            for file in _files_in(folder, f"{name}/{child.name}".lstrip("/"))
-        ]
-        return below or ([name] if name else [])
-    return [name] if os.path.lexists(entry) else []
+    if not entry.is_dir() or (name and entry.is_symlink()):
+        return [name] if os.path.lexists(entry) else []
+    children = (child.relative_to(folder).as_posix() for child in entry.iterdir())
+    below = [file for child in children for file in _files_in(folder, child)]
+    return below or ([name] if name else [])  # An empty folder is someone's too.
 
 
 def _earlier_files(folder: Path) -> set[str]:
@@ -116,16 +110,11 @@ def _earlier_files(folder: Path) -> set[str]:
     hashes = record.get("files")
     if not isinstance(hashes, dict) or record.get("checksum") != checksum(record):
         return set()
-    listed = {
-        file
-        for top in {name.split("/")[0] for name in hashes} - {"", ".", ".."}
-        for file in _files_in(folder, top)
-    }
-    return {RESULT_FILE} | {
-        name
-        for name in listed & hashes.keys()
-        if not (folder / name).is_symlink() and file_hash(folder / name) == hashes[name]
-    }
+    # Only what is really in the folder counts, whatever paths the record lists.
+    entries = {name.split("/")[0] for name in hashes} & set(os.listdir(folder))
+    present = {file for entry in entries for file in _files_in(folder, entry)} & hashes.keys()
+    plain = {name for name in present if stat.S_ISREG((folder / name).lstat().st_mode)}
+    return {RESULT_FILE} | {name for name in plain if file_hash(folder / name) == hashes[name]}
 
 
 def _new_draft(target: Path) -> Path:

@@ -11,6 +11,9 @@ from ..._model.errors import InputError
 from ..messages import counted, folded, note
 from ..options import Dialect
 from ..table import Table, row_numbers
+from .decoding import to_utf8
+from .delimited import read_delimited
+from .geojson import read_geojson
 from .source import Source, unpacked
 
 _OTHER_FORMATS = {
@@ -60,14 +63,10 @@ def _parse(source: Source, dialect: Dialect, expected: frozenset[str]) -> Table:
         if data.startswith(signature):
             raise InputError(f"{name} is {kind}. Save it as CSV, .xlsx, Parquet or GeoJSON.")
 
-    from .decoding import to_utf8
-
-    text = to_utf8(name, data, dialect.encoding)
+    text, doubt = to_utf8(name, data, dialect.encoding)
     opening = b"".join(text[:1000].split())
     if opening.startswith((b'{"', b"[{", b"[[")):
-        from .geojson import read_geojson
-
-        return read_geojson(name, text)
-    from .delimited import read_delimited
-
-    return read_delimited(name, text, dialect, expected)
+        table = read_geojson(name, text)
+    else:
+        table = read_delimited(name, text, dialect, expected)
+    return dataclasses.replace(table, encoding_doubt=doubt)

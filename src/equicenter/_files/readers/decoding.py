@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from typing import NamedTuple
 
 from ..._model.errors import InputError
 from ..messages import note, quoted, warn
@@ -19,25 +20,35 @@ _CODE_PAGES = [
     *("cp932", "gb18030", "cp949", "cp950"),
 ]
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]"  # A word with no Latin letter; unassigned bytes
+    rb"|(?<![A-Za-z\x80-\xff])[\x80-\xff]{2,3}(?![A-Za-z\x80-\xff])"
+    rb"|[A-Za-z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]"  # Polish letters, which would be signs
+)
 _SAMPLE = 1 << 16
 
 
-def to_utf8(name: str, data: bytes, encoding: str | None = None) -> bytes:
+class Decoded(NamedTuple):
+    utf8: bytes
+    doubt: str = ""  # The complaint for a name that is not ASCII, if the encoding is a guess.
+
+
+def to_utf8(name: str, data: bytes, encoding: str | None = None) -> Decoded:
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data[len(codecs.BOM_UTF8) :], None
     encoding = marked or encoding or _unmarked_utf16(data)
     if encoding is not None:
-        return _recoded(name, data, encoding)
+        return Decoded(_recoded(name, data, encoding))
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > max(2, min(len(data), 4096) // 50):
         raise InputError(f"{name} is not text. Save it as CSV, .xlsx, Parquet or GeoJSON.")
     if data.isascii():
-        return data
+        return Decoded(data)
     try:
         data.decode()
     except UnicodeDecodeError as error:
         return _from_code_page(name, data, error.start)
-    return data
+    return Decoded(data)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -62,7 +73,7 @@ def _recoded(name: str, data: bytes, encoding: str) -> bytes:
         ) from None
 
 
-def _from_code_page(name: str, data: bytes, first_stray: int) -> bytes:
+def _from_code_page(name: str, data: bytes, first_stray: int) -> Decoded:
     row = len(data[: first_stray + 1].splitlines())
     sample = b"\n".join(
         line for line in data[max(0, first_stray - _SAMPLE) :][: 8 * _SAMPLE].splitlines()
@@ -73,33 +84,49 @@ def _from_code_page(name: str, data: bytes, first_stray: int) -> bytes:
     valid = sum(not character.isascii() for character in escaped) - strays
     if valid >= strays and not re.search("[\udc80-\udcff]{2}", escaped):
         warn(f"{name} is UTF-8 with stray bytes, the first in row {row}; read those as cp1252.")
-        return _STRAY_BYTE.sub(_as_cp1252, data.decode(errors="surrogateescape")).encode()
+        return Decoded(_STRAY_BYTE.sub(_as_cp1252, data.decode(errors="surrogateescape")).encode())
 
-    encoding = _guess(sample)
-    if encoding is None:
-        raise InputError(
-            f"{name}, row {row}: the text is not UTF-8, and its encoding cannot be told. "
-            'Give it with --encoding, such as cp1252 or cp932, or save the file as "CSV UTF-8".'
+    guesses, is_sure = _guess(sample)
+    cure = 'Give the encoding with --encoding, or save the file as "CSV UTF-8".'
+    if not guesses:
+        raise InputError(f"{name}, row {row}: the text is not UTF-8, nor any code page. {cure}")
+    readings = [f"{quoted(_first_word(sample, guess))} in {guess}" for guess in guesses[:5]]
+    text = _recoded(name, data, guesses[0])
+    if is_sure:
+        note(
+            f"{name} is not UTF-8; read it in another encoding, in which row {row} has "
+            f"{readings[0]}. If that is wrong, pass --encoding."
         )
-    text = _recoded(name, data, encoding)
-    word = re.search(r"[^,;\t\r\n\"]{0,20}[^\x00-\x7f][^,;\t\r\n\"]{0,20}", text.decode())
-    note(
-        f"{name} is not UTF-8; read it in the encoding {encoding}, which gives "
-        f"{quoted(word and word[0])} in row {row}. If that is wrong, pass --encoding."
-    )
-    return text
+        return Decoded(text)
+    note(f"{name} is not UTF-8, and its encoding is uncertain; row {row} has {readings[0]}.")
+    return Decoded(text, f"may be misread: row {row} could have {', or '.join(readings)}. {cure}")
+
+
+def _first_word(sample: bytes, encoding: str) -> str:
+    cells = re.split(r'[,;\t\r\n"]', sample[:2000].decode(encoding, errors="replace"))
+    return next((cell.strip() for cell in cells if not cell.isascii()), "")
 
 
 def _as_cp1252(stray: re.Match[str]) -> str:
     return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace")
 
 
-def _guess(sample: bytes) -> str | None:
+def _guess(sample: bytes) -> tuple[list[str], bool]:
+    """Encodings that fit, from the likeliest down, and whether the first stands out."""
     # Statistical detection is poor on a few accents, which nearly always mean Western European.
-    only_accents = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
-    if only_accents and not re.search(rb"[A-Za-z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]", sample):
-        return "cp1252"
+    if not _NOT_WESTERN.search(sample):
+        return ["cp1252"], True
     import charset_normalizer
 
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return None if best is None else best.encoding
+    words = b" ".join(cell for cell in re.split(rb"[,;\t\n]", sample) if not cell.isascii())
+    matches = list(charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES))
+    if not matches:
+        return [
+            codec for codec in _CODE_PAGES if "\ufffd" not in sample.decode(codec, "replace")
+        ], False
+    best, *others = (match.coherence / 2 - match.chaos for match in matches)
+    guesses = [match.encoding for match in matches]
+    letters = {character for character in str(matches[0]) if not character.isascii()}
+    # The Latin code pages differ in too few letters to be told apart.
+    stands_out = all(best > other + 0.05 for other in others) and "cp1252" not in guesses
+    return guesses, stands_out and len(letters) >= 12

@@ -79,12 +79,12 @@ def unpacked(name: str, data: bytes) -> bytes:
     """The content of a gzipped file; any other is returned as it is."""
     if not data.startswith(b"\x1f\x8b"):
         return data
-    content = io.BytesIO()
+    packed, content = io.BytesIO(data), io.BytesIO()
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        with gzip.GzipFile(fileobj=packed) as stream:
             while block := stream.read(1 << 24):
                 content.write(block)
-                limits.check_unpacked(name, len(data), content.tell())
+                limits.check_unpacked(name, packed.tell(), content.tell())
     except (OSError, EOFError, zlib.error):
         raise InputError(
             f"{name} is a gzip file that is damaged or cut short. Copy or download it again."

@@ -1,0 +1,50 @@
+"""report.html and centers.geojson, in the user's own names and units."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from .._files.legend import Legend
+from .._files.messages import warn
+from .._model.problem import Problem
+from .._model.result import Result
+
+
+def report_documents(
+    legend: Legend,
+    problem: Problem | None,
+    result: Result,
+    *,
+    notes: Sequence[str] = (),
+    **parts: Any,
+) -> dict[str, str]:
+    """Texts by file name. `parts` are passed on to `render_report`."""
+    from .._report.geojson import centers_geojson
+    from .._report.setting import Setting
+
+    # Free centres are in scaled coordinates, which are the problem's own and the report's default.
+    as_in_files = legend.scaling is None or result.centers is not None
+    setting = Setting(
+        unit=legend.unit,
+        site_ids=legend.site_ids,
+        client_ids=legend.client_ids,
+        client_points=legend.client_points if as_in_files else None,
+        site_points=legend.site_points if as_in_files else None,
+        geographic=legend.geographic,
+        axis_names=legend.axis_names,
+        command=shlex.join(["equicenter", *sys.argv[1:]]),
+        notes=notes,
+    )
+    documents = {}
+    try:
+        if geojson := centers_geojson(result, problem, setting):
+            documents["centers.geojson"] = geojson
+        from .._report.page import render_report
+
+        documents["report.html"] = render_report(result, problem=problem, setting=setting, **parts)
+    except Exception as error:  # A chart that cannot be drawn must not cost the user the plan.
+        warn(f"The report could not be made ({type(error).__name__}: {error}).")
+    return documents

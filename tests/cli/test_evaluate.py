@@ -1,0 +1,43 @@
+import pytest
+from commands import run, write
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+
+def evaluate(*options):
+    demand = write("demand.csv", "id,x,n,g\na,0,1,near\nb,1,3,near\nc,10,2,far\n")
+    columns = ("--id", "id", "--features", "x", "--weight", "n", "--group", "g")
+    return run("evaluate", demand, *columns, *options)
+
+
+def test_any_plan_is_scored():
+    answer = evaluate("--open", "c,a", "--json").json
+    assert answer["centers"] == ["a", "c"]
+    assert answer["group_costs"] == {"near": 0.75, "far": 0}
+    assert (answer["cost"], answer["worst_group"], answer["k"]) == (0.75, "near", 2)
+
+
+def test_the_baseline_stands_beside_it():
+    options = ("--open", "a", "--baseline", "c")
+    assert evaluate(*options, "--json").json["baseline"]["cost"] == 9.25
+    assert "9.25" in evaluate(*options).out
+
+
+def test_a_plan_against_the_rules_is_scored_with_a_warning():
+    outcome = evaluate("--open", "a", "--exclude", "a", "--keep", "b", "--json")
+    assert outcome.json["cost"] == 10
+    assert 'excluded: "a"' in outcome.err
+    assert 'kept: "b"' in outcome.err
+
+
+def test_a_plan_that_strands_someone_names_them():
+    options = ("--open", "a", "--max-distance", 5)
+    assert '"c"' in evaluate(*options).refusal(3)
+    assert '"c"' in evaluate(*options, "--unreachable-cost", 50).out
+
+
+@pytest.mark.parametrize(
+    ("sites", "part"), [("z", '"z"'), ("a,a", "more than once"), (",", "no sites")]
+)
+def test_wrong_sites_are_refused(sites, part):
+    assert part in evaluate("--open", sites).refusal()
