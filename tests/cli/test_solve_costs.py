@@ -158,6 +158,24 @@ def test_what_a_join_passes_over_is_reported():
         assert part in outcome.err
 
 
+def test_one_sheet_may_hold_the_demand_and_the_costs():
+    sheet = write("all.csv", "id,people,area,A,B\na,1,x,7,9\nb,2,y,8,9\n")
+    options = ("--id", "id", "--weight", "people", "--group", "area", "-k", 1, "--json")
+    outcome = run("solve", sheet, "--costs", sheet, *options)
+    assert (outcome.json["centers"], outcome.json["cost"]) == (["A"], 8)
+    assert 'took "A", "B" as the sites' in outcome.err
+
+
+def test_ids_that_look_the_same_are_the_same():
+    costs = long("a,Caf\u00e9 1,1", "b,Cafe\u0301 1,1", "c,Caf\u00e9\u00a01,1")
+    assert solve(costs, *LONG).json["centers"] == ["Caf\u00e9 1"]
+
+
+def test_the_sites_ids_are_found_by_the_costs_whatever_their_case():
+    sites = ("--sites", write("sites.csv", "rank,name\n1,Hall\n2,Mill\n"))
+    assert solve("ID,MILL,HALL\na,1,2\nb,1,2\nc,1,2\n", *sites).json["centers"] == ["Mill"]
+
+
 def test_row_numbers_do_not_stand_in_for_a_column_of_ids():
     files = write("d.csv", "zone,n\n2,9\n1,1\n"), "--costs", write("c.csv", "zone,A\n1,1\n2,5\n")
     assert '--id "zone"' in run("solve", *files, "--weight", "n", "-k", 1).refusal()

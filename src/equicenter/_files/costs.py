@@ -1,8 +1,7 @@
-"""Travel tables, wide or long, joined to the demand and the sites by ID."""
+"""A travel table, joined to the demand and the sites by ID."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,102 +10,17 @@ from scipy import sparse
 from .._model.errors import InputError
 from .._model.memory import require_memory
 from . import coverage
-from .joins import columns_holding, locate, refuse_lookalikes
-from .messages import counted, examples, note, quoted, warn
-from .names import Coded, Names, mangled_ids, read_ids, read_text, scientific
-from .numbers import is_number, read_numbers, refuse_where
+from .cost_table import CostTable
+from .joins import locate, refuse_lookalikes
+from .messages import counted, examples, note, quoted
+from .names import Coded, Names
+from .numbers import read_numbers, refuse_where
 from .options import DataOptions
 from .places import Places
-from .rows import complete_rows, says_total, without_totals
 from .table import Table, row_numbers
 
 _NEGATIVE = "is negative, which a distance cannot be. Leave the cell empty if there is no route."
 _DENSE_FROM = 0.25  # The share of pairs listed from which a full matrix is the better store.
-
-
-@dataclass(frozen=True)
-class CostTable:
-    """A travel table with its IDs read. A long one has a site per row; a wide one per column."""
-
-    table: Table
-    clients: Coded
-    sites: Coded
-    value_columns: list[int]
-    is_long: bool
-
-
-def open_costs(table: Table, demand: Places, options: DataOptions) -> CostTable:
-    table = without_totals(table, [], options)
-    if options.cost_columns:
-        *id_columns, value = table.find_all(options.cost_columns, "--cost-columns")
-    else:
-        id_columns = [_client_column(table, demand, options)]
-    ids = [read_ids(table, column) for column in id_columns]
-    missing = {column: coded.codes < 0 for column, coded in zip(id_columns, ids, strict=True)}
-    kept = complete_rows(table, missing, options.drop_incomplete)
-    if not kept.all():
-        table = table.select(kept)
-        ids = [read_ids(table, column) for column in id_columns]
-    if options.cost_columns:
-        return CostTable(table, ids[0], ids[1], [value], is_long=True)
-    columns = _site_columns(table, id_columns[0], ids[0], options)
-    sites = Coded(Names([table.columns[column] for column in columns]), np.arange(len(columns)))
-    return CostTable(table, ids[0], sites, columns, is_long=False)
-
-
-def _client_column(table: Table, demand: Places, options: DataOptions) -> int:
-    """The first column, unless the IDs are plainly in another."""
-    named = table.matches(options.id) if options.id and not options.id.isdecimal() else []
-    if named:
-        return named[0]
-    may_count_rows = not table.columns[0]  # As R and pandas write them.
-    if not may_count_rows and not is_number(table.text(0, 0)):
-        return 0
-    if (read_text(table, 0).distinct.positions_in(demand.ids) < 0).all():
-        return [*columns_holding(table, demand.ids), 0][0]
-    if may_count_rows and len(table) > 3 and 1 in columns_holding(table, demand.ids):
-        warn(
-            f"{table.name}: took the first column as the clients' IDs and "
-            f"{quoted(table.columns[1])} as a site, but its values look like IDs too. If the "
-            "first column only numbers the rows, delete it."
-        )
-    return 0
-
-
-def _site_columns(table: Table, id_column: int, clients: Coded, options: DataOptions) -> list[int]:
-    if len(clients.distinct) < len(table):
-        repeated = clients.distinct.take(np.bincount(clients.codes) > 1)
-        raise InputError(
-            f"{table.name}, column {quoted(table.columns[id_column])}: a wide table has one row "
-            f"for each client, but these are repeated: {repeated.examples()}. If it has a row "
-            f"for each pair, pass --cost-columns CLIENT,SITE,VALUE. {table.listing()}"
-        )
-    columns = [column for column in range(len(table.columns)) if column != id_column]
-    if id_column and not table.columns[0]:
-        note(f"{table.name}: ignored the first column, which has no name.")
-        columns.remove(0)
-    names = Names([table.columns[column] for column in columns])
-    if not columns:
-        raise InputError(f"{table.name} needs a column for each site after the clients' IDs.")
-    if table.encoding_doubt and not "".join(names).isascii():
-        raise InputError(f"{table.name}: the header {table.encoding_doubt}")
-    if "" in names:
-        position = columns[list(names).index("")] + 1
-        raise InputError(f"{table.name}, column {position}: the header has no site ID. Add it.")
-    repeated = names.take(names.positions_in(names) != np.arange(len(names)))
-    if len(repeated):
-        raise InputError(
-            f"{table.name}: the header repeats {repeated.examples()}. Keep one column per site."
-        )
-    if scientific(names).any():
-        raise mangled_ids(f"{table.name}, header", names.take(scientific(names)))
-    totals = says_total(names.array)
-    if totals.any() and not options.keep_totals and options.sites is None:
-        raise InputError(
-            f"{table.name}: the column {names.take(totals).examples()} looks like totals, not a "
-            "site. Delete it or, if it is a site, pass --keep-totals."
-        )
-    return columns
 
 
 def join_costs(costs: CostTable, demand: Places, sites: Places | None, options: DataOptions) -> Any:

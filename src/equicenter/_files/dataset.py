@@ -13,7 +13,8 @@ from .._model.errors import InputError
 from .._model.problem import Problem
 from .._model.result import Evaluation
 from . import coordinates, edges
-from .costs import join_costs, open_costs
+from .cost_table import open_costs
+from .costs import join_costs
 from .joins import find_sites
 from .legend import Legend
 from .names import Names

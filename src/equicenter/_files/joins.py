@@ -86,13 +86,13 @@ def likely_cause(missing: Names, others: Names) -> str:
 def columns_holding(table: Table, ids: Names) -> list[int]:
     """The columns that look most like the table's own copy of these IDs, without duplicates."""
     best: list[tuple[int, pa.Array]] = []
-    most = min(len(table), len(ids)) // 2 + 1
+    most, keys = min(len(table), len(ids)) // 2 + 1, _loose(ids)
     for column in range(min(len(table.columns), 100)):
         try:
             text = read_text(table, column)
         except InputError:
             continue
-        shared = int((text.distinct.positions_in(ids) >= 0).sum())
+        shared = int((_loose(text.distinct).positions_in(keys) >= 0).sum())
         if len(text.distinct) < len(table) or shared < most:
             continue
         if shared > most:

@@ -78,6 +78,7 @@ def read_text(table: Table, column: int) -> Coded:
         values = pc.fill_null(trimmed(pc.cast(values, pa.string())), "")
     except pa.ArrowException:
         raise table.bad_cell(0, column, f"is not text: the column holds {cells.type}.") from None
+    values = _with_one_spelling(values)
     raw = np.asarray(pc.fill_null(pc.cast(encoded.indices, pa.int32()), len(values)))
     # A dictionary from Parquet, or of a table that lost rows, can hold values that no row has.
     used = np.zeros(len(values) + 1, dtype=bool)
@@ -91,6 +92,14 @@ def read_text(table: Table, column: int) -> Coded:
     if table.encoding_doubt and not (plain := flags(pc.string_is_ascii(distinct.array))).all():
         raise table.bad_cell(coded.first_row(int(plain.argmin())), column, table.encoding_doubt)
     return coded
+
+
+def _with_one_spelling(values: pa.Array) -> pa.Array:
+    """Texts that look the same, such as é in one character and in two, become the first of them."""
+    if pc.all(pc.string_is_ascii(values)).as_py() is not False:
+        return values
+    keys = pc.replace_substring(pc.utf8_normalize(values, "NFD"), "\u00a0", " ")
+    return values.take(pc.index_in(keys, keys))
 
 
 def read_ids(table: Table, column: int) -> Coded:

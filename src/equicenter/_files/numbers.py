@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from .._model.errors import InputError
 from .messages import note, quoted
+from .options import for_role
 from .table import Table, flags, is_text, trimmed
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
@@ -188,7 +189,7 @@ def _not_a_number(block: _Block, unreadable: np.ndarray) -> str:
     if by_column[:, 0].all() and not by_column[:, 1:].any():
         return (
             "is not a number. Correct it or, if this row is a second header or holds units, "
-            f"pass --skip-rows {block.table.rows[0]}."
+            f"pass --skip-rows {for_role(block.table.role, block.table.rows[0])}."
         )
     return "is not a number. Correct it, or leave the cell empty if it has no value."
 

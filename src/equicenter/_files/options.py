@@ -11,6 +11,7 @@ ROLES = ("demand", "sites", "costs", "edges")
 class Dialect:
     """How one table is saved. `None` means: work it out."""
 
+    role: str = "demand"
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -80,6 +81,7 @@ class DataOptions:
             header_row = "0"
         skipped = _setting(self.skip_rows, role, role == "demand")
         return Dialect(
+            role=role,
             sheet=_setting(self.sheet, role, role == [*workbooks, "demand"][0]),
             encoding=_setting(self.encoding, role, True),
             delimiter=_setting(self.delimiter, role, True),
@@ -103,6 +105,11 @@ class DataOptions:
     def _named_by_position(self, role: str) -> bool:
         wanted = self.wanted_columns(role)
         return role == "demand" or (bool(wanted) and all(name.isdecimal() for name in wanted))
+
+
+def for_role(role: str, value: object) -> str:
+    """A value as --header-row and --skip-rows take it for one table."""
+    return str(value) if role == "demand" else f"{role}={value}"
 
 
 def split_role(entry: str) -> tuple[str | None, str]:

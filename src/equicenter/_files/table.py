@@ -23,6 +23,7 @@ class Table:
     columns: list[str]
     cells: Callable[[int], pa.ChunkedArray]  # Text, unless the format has typed columns.
     rows: np.ndarray | range  # The number of each row in the file.
+    role: str = "demand"
     row_word: str = "row"
     delimiter: str | None = None
     decimal: str | None = None  # Only if the user gave it.

@@ -43,7 +43,7 @@ def read_table(source: Source, dialect: Dialect, expected: Iterable[str] = ()) -
         table = table.select(kept)
     if not len(table):
         raise InputError(f"{table.name} has no rows of data. {table.listing()}")
-    return dataclasses.replace(table, decimal=dialect.decimal)
+    return dataclasses.replace(table, role=dialect.role, decimal=dialect.decimal)
 
 
 def _parse(source: Source, dialect: Dialect, expected: frozenset[str]) -> Table:

@@ -16,8 +16,8 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16.
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [
-    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256"),
-    *("cp932", "gb18030", "cp949", "cp950"),
+    *("gb18030", "cp932", "cp949", "cp950"),
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
 ]
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(
@@ -120,13 +120,13 @@ def _guess(sample: bytes) -> tuple[list[str], bool]:
 
     words = b" ".join(cell for cell in re.split(rb"[,;\t\n]", sample) if not cell.isascii())
     matches = list(charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES))
+    ranked = [match.encoding for match in matches]
+    readable = [codec for codec in _CODE_PAGES if "\ufffd" not in words.decode(codec, "replace")]
+    guesses = list(dict.fromkeys(ranked + readable))
     if not matches:
-        return [
-            codec for codec in _CODE_PAGES if "\ufffd" not in sample.decode(codec, "replace")
-        ], False
+        return guesses, False
     best, *others = (match.coherence / 2 - match.chaos for match in matches)
-    guesses = [match.encoding for match in matches]
     letters = {character for character in str(matches[0]) if not character.isascii()}
     # The Latin code pages differ in too few letters to be told apart.
-    stands_out = all(best > other + 0.05 for other in others) and "cp1252" not in guesses
+    stands_out = all(best > other + 0.05 for other in others) and "cp1252" not in ranked
     return guesses, stands_out and len(letters) >= 12

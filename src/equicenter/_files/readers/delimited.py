@@ -83,7 +83,7 @@ def _find_layout(name: str, data: bytes, dialect: Dialect, expected: frozenset[s
     sample = _sample(name, data, delimiter)
     if declared:
         sample.pop(1, None)
-    header_row = headers.find_header(name, sample, dialect.header_row, expected)
+    header_row = headers.find_header(name, sample, dialect, expected)
     header = sample.get(header_row)
     body = [row for number, row in sample.items() if number > header_row]
     usual_length = _commonest([len(row) for row in body or sample.values()])[0]

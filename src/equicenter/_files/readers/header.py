@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from ..._model.errors import InputError
 from ..messages import counted, folded, note, quoted
+from ..options import Dialect, for_role
 from ..table import BLANKS, Table, flags, trimmed
 
 SAMPLE_ROWS = 100
@@ -28,12 +29,12 @@ def names_found(row: Row, expected: frozenset[str]) -> int:
 
 
 def find_header(
-    name: str, sample: dict[int, Row], given: int | None, expected: frozenset[str]
+    name: str, sample: dict[int, Row], dialect: Dialect, expected: frozenset[str]
 ) -> int:
     """The number of the header row (0 for none), given the first rows that are not blank."""
     if not sample:
         raise InputError(f"{name} is empty.")
-    if given is not None:
+    if (given := dialect.header_row) is not None:
         if given and given not in sample:
             raise InputError(f"{name} has no header in row {given} (--header-row): it is empty.")
         return given
@@ -49,7 +50,7 @@ def find_header(
         note(
             f"{name}: took row {header} as the header and skipped {counted(len(above), 'row')} "
             f"above it, starting {quoted(above[0][filled(above[0])[0]])}. "
-            "If that is wrong, pass --header-row."
+            f"If that is wrong, pass --header-row {for_role(dialect.role, 'N')}."
         )
     return header
 

@@ -34,7 +34,7 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
     title = _choose_sheet(name, samples, hidden, dialect.sheet, expected)
     if len(samples) > 1:
         name = f"{name}, sheet {quoted(title)}"
-    header_row = headers.find_header(name, samples[title], dialect.header_row, expected)
+    header_row = headers.find_header(name, samples[title], dialect, expected)
     with _plain_errors(name):
         valueless: set[tuple[int, int]] = set()
         rows = dict(_rows(name, book[title], valueless))
