@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-import equicenter
+from .. import __version__
+from .startup import claim_process
 
 # Each names a module of this package that defines `command`.
 COMMANDS = (
@@ -38,7 +39,7 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(equicenter.__version__, prog_name="equicenter")
+@click.version_option(__version__, prog_name="equicenter")
 def cli() -> None:
     """Choose k sites that serve the worst-off group best, with a bound that anyone can check.
 
@@ -47,4 +48,5 @@ def cli() -> None:
 
 
 def main() -> None:
+    claim_process()
     cli(prog_name="equicenter")

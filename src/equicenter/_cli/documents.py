@@ -25,17 +25,17 @@ def report_documents(
     from .._report.geojson import centers_geojson
     from .._report.setting import Setting
 
-    # Free centres are in scaled coordinates, which are the problem's own and the report's default.
-    as_in_files = legend.scaling is None or result.centers is not None
     setting = Setting(
         unit=legend.unit,
         site_ids=legend.site_ids,
         client_ids=legend.client_ids,
-        client_points=legend.client_points if as_in_files else None,
-        site_points=legend.site_points if as_in_files else None,
+        client_points=legend.client_points,
+        site_points=legend.site_points,
         geographic=legend.geographic,
         axis_names=legend.axis_names,
         command=shlex.join(["equicenter", *sys.argv[1:]]),
+        scaling=legend.scaling,
+        group_heading=legend.group_heading,
         notes=notes,
     )
     documents = {}

@@ -19,6 +19,7 @@ from .._model.result import Result
 from .documents import report_documents
 from .failures import INTERRUPTED, naming_clients
 from .progress import live_progress, working
+from .startup import keep_arrow_from_pandas
 from .terminal import make_console, tell
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class _Run:
 
 
 def load(data: DataOptions) -> Dataset:
+    keep_arrow_from_pandas()
     with working("Reading"):
         return load_dataset(data)
 
@@ -131,7 +133,7 @@ def _print(run: _Run) -> None:
         from .comparison_table import print_comparison, print_tradeoff
 
         if run.comparison is not None:
-            print_comparison(console, run.comparison, legend.unit)
+            print_comparison(console, run.comparison, legend.unit, legend.group_heading)
         if run.tradeoff:
             print_tradeoff(console, run.tradeoff, legend.unit)
 

@@ -119,26 +119,28 @@ def _from_long(
     values = values[:, 0]
     values[np.isnan(values)] = np.inf
     pairs = rows.astype(np.int64) * shape[1] + columns
-    first = _first_listings(costs, table, pairs, values)
-    if len(pairs) < _DENSE_FROM * shape[0] * shape[1]:
+    size = shape[0] * shape[1]
+    if len(pairs) < _DENSE_FROM * size:
+        repeats = (np.diff(np.sort(pairs)) == 0).any()
+        first = _first_listings(costs, table, pairs, values) if repeats else slice(None)
         return sparse.csr_array((values[first], (rows[first], columns[first])), shape=shape)
-    require_memory(8 * shape[0] * shape[1], f"The table {table.name}", "Use fewer sites.")
-    matrix = np.full(shape, np.inf)
-    matrix.ravel()[pairs] = values
-    return matrix
+    require_memory(9 * size, f"The table {table.name}", "Use fewer sites.")
+    matrix = np.full(size, np.nan)
+    matrix[pairs] = values
+    if size - np.isnan(matrix).sum() < len(pairs):
+        _first_listings(costs, table, pairs, values)
+    return matrix.reshape(shape)
 
 
 def _first_listings(
     costs: CostTable, table: Table, pairs: np.ndarray, values: np.ndarray
-) -> np.ndarray | slice:
+) -> np.ndarray:
     """The rows that list a pair for the first time. A pair listed again must cost the same."""
-    ordered = np.sort(pairs)
-    if not (ordered[1:] == ordered[:-1]).any():
-        return slice(None)
     _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
     clashes = np.flatnonzero(values != values[first][which])
     if not len(clashes):
-        note(f"{table.name}: {counted(len(pairs) - len(first), 'row')} repeat a pair and its cost.")
+        again = counted(len(pairs) - len(first), "row")
+        note(f"{table.name}: {again} only repeated a pair and its cost.")
         return first
     later, earlier, column = clashes[0], first[which[clashes[0]]], costs.value_columns[0]
     original = np.searchsorted(row_numbers(costs.table.rows), table.rows[later])

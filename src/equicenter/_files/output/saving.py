@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-import equicenter
-
+from ... import __version__
 from ..._model.result import Result
 from ..dataset import Dataset
 from ..options import DataOptions
@@ -60,7 +59,7 @@ def provenance(
     if given.get("max_distance") == np.inf:
         del given["max_distance"]
     return {
-        "version": equicenter.__version__,
+        "version": __version__,
         "options": given,
         "inputs": {role: _whereabouts(role, source, folder) for role, source in inputs.items()},
     }
