@@ -25,11 +25,11 @@ def test_the_sentence_gives_the_gain_and_the_price():
     comparison = ec.compare(problem, ec.solve(problem), baseline=[2])
     assert comparison.sentences("km") == [
         "Compared with the plan that is best on average, the worst-off group's mean distance "
-        "falls by 40% (from 10.0 to 6.00 km), while everyone's mean distance "
-        "rises by 171% (from 1.40 to 3.80 km).",
+        "falls by 40%, from 10.0 km (edge) to 6.00 km (edge), while everyone's mean distance "
+        "rises by 171%, from 1.40 km to 3.80 km.",
         "Compared with today's sites, the worst-off group's mean distance "
-        "falls by 37% (from 9.56 to 6.00 km), and everyone's mean distance "
-        "falls by 56% (from 8.60 to 3.80 km).",
+        "falls by 37%, from 9.56 km (core) to 6.00 km (edge), and everyone's mean distance "
+        "falls by 56%, from 8.60 km to 3.80 km.",
     ]
     assert "travel time" in comparison.sentences("minutes")[0]
 

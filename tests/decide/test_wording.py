@@ -13,7 +13,11 @@ def read(text):
 def test_rounding_never_overstates_a_proof(value):
     assert read(wording.number(value)) == pytest.approx(value, rel=0.005, abs=0)
     assert 0.99 * value <= read(wording.bound_number(value)) <= value * (1 + 1e-12)
-    assert read(wording.gap_percent(value)) >= 100 * value * (1 - 1e-12)
+
+
+@given(st.floats(1e-7, 1, exclude_min=True))
+def test_a_gap_is_rounded_up(gap):
+    assert 100 * gap * (1 - 1e-12) <= read(wording.gap_percent(gap)) <= max(110 * gap, 0.01)
 
 
 def test_everyday_numbers_have_no_exponent():

@@ -55,7 +55,7 @@ def lettering_of(page):
         (ec.Problem.from_matrix([[3.0]], 1), "is 3.00"),
         (ec.Problem.from_points(NOISE, 3, z=2), "the points have 6 coordinates"),
         (ec.Problem.from_points(sparse.csr_array(NOISE), 3, aggregate="sum"), "total distance"),
-        (ec.Problem.from_matrix(TRIPS, 3, groups="each", keep=[1]), "No demand point has"),
+        (ec.Problem.from_matrix(TRIPS, 3, groups="each", keep=[1]), "The worst-off demand point"),
         (ec.Problem.from_matrix(TRIPS, 2, max_distance=3, unreachable_cost=9), "can reach none"),
         (TOWN.problem(3, candidates="anywhere", z=2), "sites anywhere"),
         (ec.Problem.from_matrix([[1], [9]], 1, groups=[1, 2], weights=[999, 1]), "A small group"),

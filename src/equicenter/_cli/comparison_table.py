@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -15,36 +14,39 @@ from .._decide.wording import Wording
 _GROUPS_SHOWN = 12
 
 
-def plain_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    """Every cell is text, never markup. The first column is words and the rest are figures."""
-    table = Table(
-        title=Text(title),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-    )
+def print_table(
+    console: Console, title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]
+) -> None:
+    """Every cell is text, never markup."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
     for place, heading in enumerate(headings):
         table.add_column(Text(heading), justify="right" if place else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    return table
+    console.print(Text(title, "bold"))
+    console.print(table)
 
 
-def print_comparison(console: Console, comparison: Comparison, unit: str = "") -> None:
+def print_comparison(
+    console: Console, comparison: Comparison, unit: str = "", heading: str = ""
+) -> None:
     """Prints nothing if there is only one plan."""
     if len(comparison.plans) == 1:
         return
-    words = comparison._wording(unit)
+    words = comparison._wording(unit, heading)
     rival = "baseline" if "baseline" in comparison.plans else "average"
-    headings = ["Group", "People", *map(PLAN_TITLES.get, comparison.plans, comparison.plans)]
+    headings = [
+        wording.printable(heading) or "Group",
+        "Size",
+        *map(PLAN_TITLES.get, comparison.plans, comparison.plans),
+    ]
     rows = _comparison_rows(comparison, words, rival)
     console.print()
     title = words.cost_heading(f"{words.cost} under each plan")
-    console.print(plain_table(title, [*headings, "Better off", "Worse off"], rows))
+    print_table(console, title, [*headings, "Better off", "Worse off"], rows)
     replaced = "today's sites" if rival == "baseline" else "the best on average"
     console.print(Text(f"Better or worse off: if the fair plan replaces {replaced}.", "dim"))
-    for sentence in comparison.sentences(unit):
+    for sentence in comparison._sentences(words):
         console.print()
         console.print(Text(sentence))
 
@@ -79,4 +81,4 @@ def print_tradeoff(console: Console, plans: Sequence[TradeoffResult], unit: str 
         for place, plan in enumerate(plans, start=1)
     ]
     console.print()
-    console.print(plain_table("From best on average to fairest", headings, rows))
+    print_table(console, "From best on average to fairest", headings, rows)

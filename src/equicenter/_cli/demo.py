@@ -9,10 +9,10 @@ import click
 
 from .._files.options import DataOptions
 
-_PEOPLE, _SITES, _K = 5000, 150, 8
+PEOPLE, SITES, CLINICS = 3000, 100, 10
 _ABOUT = (
-    f"The town is synthetic: {_PEOPLE:,} invented people, each with an age band and an income "
-    f"band, and {_SITES} places where a clinic could open."
+    f"The town is synthetic: {PEOPLE:,} invented people, each with an age band and an income "
+    f"band, and {SITES} places where a clinic could open."
 )
 
 
@@ -33,7 +33,7 @@ def command(out: str) -> None:
 
     OutFolder(out)  # Refuses a folder that cannot take the results, before anything is written.
     people, sites = _write_town(Path(out))
-    click.echo(f"{_ABOUT}\nWhich {_K} should open?\n")
+    click.echo(f"{_ABOUT}\nWhich {CLINICS} should open?\n")
     data = DataOptions(
         demand=people,
         id="id",
@@ -43,10 +43,10 @@ def command(out: str) -> None:
         sites=sites,
         site_id="id",
     )
-    solve_files(data, _K, {"time_limit": 60}, out=out, notes=[_ABOUT])
+    solve_files(data, CLINICS, {"time_limit": 60}, out=out, notes=[_ABOUT])
     click.echo(
         "\nTo see what more clinics would buy:\n"
-        f"  equicenter sweep {shlex.quote(people)} -k 4..12 --features x,y --unit km \\\n"
+        f"  equicenter sweep {shlex.quote(people)} -k 8..14 --features x,y --unit km \\\n"
         f"      --group age --group income --sites {shlex.quote(sites)} --site-id id"
     )
 
@@ -56,12 +56,12 @@ def _write_town(folder: Path) -> list[str]:
     from ..instances import town
     from .sheet_text import sheet_text
 
-    made = town(_PEOPLE)
-    (x, y), (site_x, site_y) = made.points.T, made.sites(_SITES).T
+    made = town(PEOPLE)
+    (x, y), (site_x, site_y) = made.points.T, made.sites(SITES).T
     tables = {
-        "town.csv": sheet_text({"id": range(1, _PEOPLE + 1), "x": x, "y": y, **made.groups}),
+        "town.csv": sheet_text({"id": range(1, PEOPLE + 1), "x": x, "y": y, **made.groups}),
         "sites.csv": sheet_text(
-            {"id": [f"S{number + 1}" for number in range(_SITES)], "x": site_x, "y": site_y}
+            {"id": [f"S{number + 1}" for number in range(SITES)], "x": site_x, "y": site_y}
         ),
     }
     for name, text in tables.items():

@@ -18,11 +18,12 @@ from .._files.output.folder import RESULT_NAMES, OutFolder
 from .._files.output.record import FORMAT, plan_record, to_json
 from .._files.output.saving import save_result
 from .._model.result import Evaluation, Progress, Result
-from .comparison_table import plain_table
+from .comparison_table import print_table
+from .documents import report_documents
 from .failures import INTERRUPTED, naming_clients
 from .progress import describe, working
 from .sheet_text import sheet_text
-from .solving import load, report_documents
+from .solving import load
 from .terminal import make_console, tell
 
 _SWEEP_FILE = "sweep.csv"
@@ -74,9 +75,8 @@ def _print(results: list[Result], legend: Legend, today: Evaluation | None) -> N
     ]
     headings = ["Sites", "Cost", "Lower bound", "Gap", "Gain", "Worst off", "Status"]
     console = make_console()
-    console.print(
-        plain_table(words.cost_heading(f"worst-off {words.group}'s {words.cost}"), headings, rows)
-    )
+    title = words.cost_heading(f"the worst-off {words.group}'s {words.cost}")
+    print_table(console, title, headings, rows)
     console.print("Gain: how much lower the cost is than in the row above.", style="dim")
     if today is not None:
         enough = [result.k for result in results if result.cost <= today.cost]

@@ -11,7 +11,7 @@ import numpy as np
 from .._evaluate import evaluate
 from .._model.errors import UndecidedError
 from .._model.problem import Problem
-from .._model.result import Evaluation, Result
+from .._model.result import Evaluation, Result, relative_gap
 from .._runtime.budget import Budget
 from .._solve import solve
 from . import wording
@@ -63,25 +63,35 @@ class Comparison:
 
     def sentences(self, unit: str = "") -> list[str]:
         """For each other plan: what the worst group gains, and what the overall mean pays."""
-        return [self._sentence(key, self._wording(unit)) for key in self.plans if key != "fair"]
+        return self._sentences(self._wording(unit))
 
-    def _wording(self, unit: str) -> Wording:
-        return Wording(unit, self.plans["fair"].z, self.plans["fair"].aggregate, self._each)
+    def _sentences(self, words: Wording) -> list[str]:
+        return [self._sentence(key, words) for key in self.plans if key != "fair"]
+
+    def _wording(self, unit: str, heading: str = "") -> Wording:
+        fair = self.plans["fair"]
+        return Wording(unit, fair.z, fair.aggregate, self._each, heading)
 
     def _sentence(self, key: str, words: Wording) -> str:
         fair, other = self.plans["fair"], self.plans[key]
         means = self.overall_means[key], self.overall_means["fair"]
+        sure = relative_gap(means[0], self.mean_bound) <= _AVERAGE_GAP + _SAME
         if key == "average" and _same(*means) and fair.cost <= other.cost * (1 + _SAME):
-            return "Fairness costs nothing here: no plan was found that is better on average."
+            if sure:
+                return "Fairness costs nothing here: no plan was found that is better on average."
+            return "A short search found no plan that is better on average, but there may be one."
         if math.isinf(other.cost) and math.isfinite(fair.cost):
             return "Today's sites leave some people with no site in reach; the fair plan does not."
-        rival = "the plan that is best on average" if key == "average" else "today's sites"
+        average = "the plan that is best on average" + " of those found" * (not sure)
+        rival = average if key == "average" else "today's sites"
         overall = f"everyone's mean {words.powered} {_change(*means, words)}"
         if len(fair.group_costs) == 1:
             return f"Compared with {rival}, {overall}."
         worst = f"the worst-off {words.group}'s {words.cost}"
         link = "while" if (fair.cost < other.cost) != (means[1] < means[0]) else "and"
-        change = _change(other.cost, fair.cost, words)
+        # The worst-off group is often another one in each plan, so both ends are named.
+        names = [f" ({words.name(plan.worst_group)})" for plan in (other, fair)]
+        change = _change(other.cost, fair.cost, words, *([] if words.each else names))
         return f"Compared with {rival}, {worst} {change}, {link} {overall}."
 
     def _worst_groups(self, most: int) -> list[int]:
@@ -95,22 +105,24 @@ class Comparison:
         return "\n".join(self.sentences()) or "There is no other plan to compare with."
 
     def _repr_html_(self) -> str:
-        return "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
+        paragraph = '<p class="tex2jax_ignore mathjax_ignore">{}</p>'.format  # $x$ is a label.
+        return "".join(paragraph(escape(line)) for line in repr(self).splitlines())
 
 
 def _same(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=_SAME)
 
 
-def _change(before: float, after: float, words: Wording) -> str:
+def _change(before: float, after: float, words: Wording, was: str = "", now: str = "") -> str:
     if _same(before, after):
         return f"stays at {words.amount(after)}"
     digits = next(d for d in range(3, 13) if wording.number(before, d) != wording.number(after, d))
-    ends = f"from {wording.number(before, digits)} to {words.amount(wording.number(after, digits))}"
+    first, second = (words.amount(wording.number(value, digits)) for value in (before, after))
+    ends = f"from {first}{was} to {second}{now}"
     verb = "falls" if after < before else "rises"
     if before == 0 or math.isinf(before) or math.isinf(after):
         return f"{verb} {ends}"
-    return f"{verb} by {wording.percent(abs(after / before - 1))} ({ends})"
+    return f"{verb} by {wording.percent(abs(after / before - 1))}, {ends}"
 
 
 def compare(

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
+from .._model.result import OPTIMALITY_TOLERANCE
+
 _TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"}
 _DIGITS = 3
 
@@ -27,8 +29,10 @@ def bound_number(value: float, digits: int = _DIGITS) -> str:
 
 
 def gap_percent(gap: float) -> str:
-    """Rounded up, so that "at most" stays true."""
-    return f"{number(100 * gap, 2, ROUND_CEILING)}%"
+    """Rounded up, so that "at most" stays true. It is 0% only where the plan counts as optimal."""
+    if gap <= OPTIMALITY_TOLERANCE:
+        return "0%"
+    return f"{float(number(100 * max(gap, 1e-4), 2, ROUND_CEILING)):g}%"
 
 
 def percent(share: float) -> str:
@@ -42,6 +46,10 @@ def percent(share: float) -> str:
 
 def size(weight: float) -> str:
     return f"{weight:,.0f}" if weight >= 100 or weight == round(weight) else number(weight)
+
+
+def people(weight: float) -> str:
+    return "1 person" if weight == 1 else f"{size(weight)} people"
 
 
 def counted(count: int, noun: str) -> str:
@@ -63,6 +71,7 @@ class Wording:
     z: float
     aggregate: str
     each: bool = False
+    heading: str = ""  # The column that the groups' labels come from, if there is just one.
 
     @property
     def distance(self) -> str:
@@ -93,6 +102,11 @@ class Wording:
         if not self.unit or self.z == 1:
             return printable(self.unit)
         return printable(self.unit) + ("²" if self.z == 2 else f"^{self.z:g}")
+
+    def name(self, group: str) -> str:
+        """A label that is a bare number says little, so it gets its column's name."""
+        is_number = not any(character.isalpha() or character == "=" for character in group)
+        return printable(f"{self.heading or 'group'} {group}" if is_number else group)
 
     def amount(self, cost: float | str) -> str:
         """A cost, or an overall mean, with its unit."""

@@ -29,7 +29,7 @@ _BOUND: dict[str, Any] = {"color": INK, "lw": 1.1, "ls": "--", "label": "Proven 
 @house_style()
 def group_bars(comparison: Comparison, setting: Setting) -> Chart:
     """Each plan's cost for the groups that are worst off. Names go above the bars, to fit."""
-    words = comparison._wording(setting.unit)
+    words = comparison._wording(setting.unit, setting.group_heading)
     labels, costs = _bar_rows(comparison, setting, words)
     pitch = len(costs) + 1.75
     chart, axes = new_chart(0.9 + 0.125 * pitch * len(labels), left=0.14)

@@ -25,7 +25,7 @@ MOST_DOTS = 20_000  # Beyond this, clients that share a cell of a grid are drawn
 MOST_CANDIDATES = 600
 MOST_NUMBERED = 40
 _GRID = 220
-_MAP_WIDTH = 3.55
+_MAP_WIDTH = 3.8
 # Light to dark, so that long trips stand out to any eye and on any printer.
 _TRIP_COLORS = ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 0.86, 64)))
 
@@ -37,7 +37,7 @@ class _Dots:
     weights: Floats
     people: Floats  # Per dot.
 
-    def mean(self, values: Floats) -> Floats:
+    def mean(self, values: Floats | Bools) -> Floats:
         return np.bincount(self.dot_of, self.weights * values[self.clients]) / self.people
 
 
@@ -54,7 +54,8 @@ class PlanMaps:
         points = layout.clients[shown]
         self._low, self._high = _frame(np.vstack([points, *map(layout.centers, plans)]))
         dot_of = _merge((points - self._low) / (self._high - self._low))
-        self._dots = _Dots(shown, dot_of, people[shown], np.bincount(dot_of, people[shown]))
+        totals = np.bincount(dot_of, people[shown]).astype(float)
+        self._dots = _Dots(shown, dot_of, people[shown], totals)
         self._places = np.column_stack([self._dots.mean(axis) for axis in layout.clients.T])
         trips = np.concatenate([self._dots.mean(plan.distances) for plan in plans])
         trips = trips[np.isfinite(trips) & (trips > 0)]
@@ -66,14 +67,14 @@ class PlanMaps:
     def chart(self, plan: Evaluation, key: str = "fair") -> Chart:
         across, up = self._high - self._low
         height = _MAP_WIDTH * float(np.clip(up / (across * self._squeeze), 0.55, 1.25))
-        total = height + 1.5
+        total, left = height + 1.44, 0.52 / WIDTH
         chart = Chart(figsize=(WIDTH, total), dpi=130)
-        axes = chart.add_axes((0.72 / WIDTH, 1.14 / total, _MAP_WIDTH / WIDTH, height / total))
+        axes = chart.add_axes((left, 1.08 / total, _MAP_WIDTH / WIDTH, height / total))
         self._draw_frame(axes, height / _MAP_WIDTH)
         dots = self._draw_clients(axes, plan)
         handles = self._draw_sites(axes, plan, key) + self._draw_candidates(axes)
         add_legend(chart, handles + self._draw_unserved(axes, plan), columns=4)
-        strip = chart.add_axes((0.72 / WIDTH, 0.46 / total, _MAP_WIDTH / WIDTH, 0.1 / total))
+        strip = chart.add_axes((left, 0.46 / total, _MAP_WIDTH / WIDTH, 0.1 / total))
         scale = chart.colorbar(dots, cax=strip, orientation="horizontal", extend="max")
         scale.set_label(self._words.distance_heading(f"{self._words.distance} to the nearest site"))
         scale.ax.locator_params(nbins=5)
@@ -88,11 +89,15 @@ class PlanMaps:
         (west, south), (east, north) = middle - half, middle + half
         labels = self._layout.axis_labels
         axes.set(xlim=(west, east), ylim=(south, north), xlabel=labels[0], ylabel=labels[1])
-        axes.locator_params(nbins=4)
+        axes.locator_params(nbins=5, min_n_ticks=3)
         axes.tick_params(labelsize=8.5)
+        axes.tick_params(axis="y", labelrotation=90)
+        for tick in axes.get_yticklabels():
+            tick.set_verticalalignment("center")
         axes.spines[:].set(visible=True, color="#c3c7cc")
-        if not labels[1]:
-            axes.set_yticks([])
+        for axis, label in zip((axes.xaxis, axes.yaxis), labels, strict=True):
+            if not label:
+                axis.set_ticks([])
         if self._layout.kind == "earth":
             _draw_scale_bar(axes, np.radians(across) * EARTH_RADIUS_KM * self._squeeze)
 
@@ -117,14 +122,14 @@ class PlanMaps:
         if candidates is None:
             return []
         x, y = candidates[evenly(len(candidates), MOST_CANDIDATES)].T
-        size = 6 if len(x) < 60 else 3
-        return axes.plot(x, y, "+", ms=size, mew=size / 7, color="#33566b", label="Candidate")
+        size = float(np.clip(60 / np.sqrt(len(x)), 3, 7))
+        return axes.plot(x, y, "+", ms=size, mew=size / 7, color="#0b4f6c", label="Candidate")
 
     def _draw_sites(self, axes: Axes, plan: Evaluation, key: str) -> list[Line2D]:
         places = self._layout.centers(plan)
         kept = kept_sites(self._problem, plan) & (key != "baseline")
         numbered = key == "fair" and plan.k <= MOST_NUMBERED
-        size = 13 if numbered else 9 if plan.k <= MOST_NUMBERED else 5
+        size = 12.5 if numbered else 9 if plan.k <= MOST_NUMBERED else 5
         name = "Today's site" if key == "baseline" else "New site"
         color = PLAN_COLORS["fair"] if key == "fair" else "white"
         kinds: list[tuple[Bools, str, str, str]] = [

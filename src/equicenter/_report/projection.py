@@ -1,7 +1,8 @@
 """Laying clients and sites out on a page, whatever the problem knows of where they are."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._decide.wording import printable
 from .._distances import distances_of
 from .._model.problem import Problem
 from .._model.result import Evaluation
+from .._model.sources import PointSource
 from .._runtime.arrays import Floats, Ints
 from .setting import Setting
 
@@ -27,10 +29,12 @@ class Layout:
     clients: Floats
     candidates: Floats | None  # None where they are the clients, or have no known place.
     centers: Callable[[Evaluation], Floats]
-    axis_labels: tuple[str, str]
+    axis_labels: tuple[str, str]  # Empty for an axis that measures nothing.
 
 
 def lay_out(problem: Problem, setting: Setting, plan: Evaluation) -> Layout:
+    if isinstance(problem._source, PointSource):  # Draw the space that distances are taken in.
+        setting = replace(setting, client_points=None).completed(problem)
     points = setting.client_points
     if points is None:
         return _sketch(problem, plan)
@@ -47,7 +51,7 @@ def lay_out(problem: Problem, setting: Setting, plan: Evaluation) -> Layout:
         candidates = None
 
     def centers(plan: Evaluation) -> Floats:
-        known = setting.center_points(plan)
+        known = setting.center_points(plan) if plan.center_points is None else plan.center_points
         return _at_nearest_client(clients, plan) if known is None else place(known)
 
     return Layout(kind, clients, candidates, centers, labels)
@@ -78,7 +82,8 @@ def _earth(points: Floats) -> _Placing:
 
 def _plane(points: Any, setting: Setting) -> _Placing:
     width = points.shape[1]
-    unit = f" ({setting.unit})" if setting.unit else ""
+    unit = setting.unit if setting.scaling is None else "standard deviations"
+    unit = f" ({unit})" if unit else ""
     labels = [printable(f"{name}{unit}") for name in (setting.axis_names or "xy")[:width]] + [""]
     return lambda rows: np.pad(_dense(rows), ((0, 0), (0, 2 - width))), (labels[0], labels[1])
 
@@ -108,13 +113,13 @@ def _sketch(problem: Problem, plan: Evaluation) -> Layout:
     assert plan.centers is not None
     spread = evenly(problem.n_candidates, _LANDMARKS // 2)
     landmarks = np.union1d(plan.centers[evenly(plan.k, _LANDMARKS)], spread)
-    trips = distances_of(problem).block(np.arange(problem.n_clients), landmarks)
-    trips = np.minimum(trips, trips.max(where=np.isfinite(trips), initial=0))
+    trips = distances_of(problem).reachable_only().block(np.arange(problem.n_clients), landmarks)
+    known = trips[np.isfinite(trips)]  # A few remote clients must not squeeze the rest together.
+    trips = np.minimum(trips, np.quantile(known, 0.99) if len(known) else 0)
     if len(landmarks) == 1:
         trips = np.pad(trips, ((0, 0), (0, 1)))
     clients = _principal_plane(trips)[0](trips)
-    labels = "Direction 1 (no unit)", "Direction 2 (no unit)"
-    return Layout("sketch", clients, None, lambda plan: _at_nearest_client(clients, plan), labels)
+    return Layout("sketch", clients, None, partial(_at_nearest_client, clients), ("", ""))
 
 
 def _at_nearest_client(clients: Floats, plan: Evaluation) -> Floats:

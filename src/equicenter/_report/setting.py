@@ -18,7 +18,9 @@ class Setting:
     client_points: Any = None
     site_points: Any = None
     geographic: bool = False  # The points are latitude and longitude.
+    scaling: tuple[Any, Any] | None = None  # The means and deviations taken out of the points.
     axis_names: Sequence[str] = ()
+    group_heading: str = ""
     command: str = ""
     notes: Sequence[str] = ()
 
@@ -38,20 +40,24 @@ class Setting:
 
     def wording(self, problem: Problem | None, plan: Evaluation) -> Wording:
         each = problem is not None and problem._groups.each
-        return Wording(self.unit, plan.z, plan.aggregate, each)
+        return Wording(self.unit, plan.z, plan.aggregate, each, self.group_heading)
 
     def site_names(self, plan: Evaluation) -> list[str]:
         if plan.centers is None:
             return [str(place + 1) for place in range(plan.k)]
         return [str(c if self.site_ids is None else self.site_ids[c]) for c in plan.centers]
 
+    def group_id(self, name: str, words: Wording) -> str:
+        """Where every client is a group, the client's ID."""
+        return name if self.client_ids is None or not words.each else self.client_ids[int(name)]
+
     def group_name(self, name: str, words: Wording) -> str:
-        """Fit to show. Where every client is a group, the client's ID."""
-        if words.each and self.client_ids is not None:
-            name = str(self.client_ids[int(name)])
-        return printable(name)
+        return printable(self.group_id(name, words)) if words.each else words.name(name)
 
     def center_points(self, plan: Evaluation) -> Any:
-        if plan.centers is None or self.site_points is None:
+        """In the user's own coordinates."""
+        if plan.centers is not None and self.site_points is not None:
+            return self.site_points[plan.centers]
+        if self.scaling is None or plan.center_points is None:
             return plan.center_points
-        return self.site_points[plan.centers]
+        return plan.center_points * self.scaling[1] + self.scaling[0]

@@ -4,7 +4,7 @@ from .._decide import wording
 from .._decide.comparison import Comparison
 from .._decide.wording import Wording
 from .._model.problem import Problem
-from .._model.result import Result, relative_gap
+from .._model.result import OPTIMALITY_TOLERANCE, Result, relative_gap
 from .sites import Catchments
 
 _TINY_GROUP = 0.01
@@ -46,7 +46,7 @@ def cautions(
     if problem.unreachable_cost is not None and served.unserved > 0:
         counted_as = f"{problem.unreachable_cost:g} {words.unit}".rstrip()
         notes.append(
-            f"{wording.size(served.unserved)} people "
+            f"{wording.people(served.unserved)} "
             f"({wording.percent(served.unserved / everyone)}) can reach none of these sites. "
             f"Their {words.distance} is counted as {counted_as}."
         )
@@ -61,6 +61,6 @@ def average_standing(comparison: Comparison) -> str:
     gap = relative_gap(comparison.overall_means["average"], comparison.mean_bound)
     if gap >= 1:
         return f"{found}; the search ended before it proved a bound."
-    if gap <= 1e-7:
+    if gap <= OPTIMALITY_TOLERANCE:
         return f"{found}, and no plan has a lower one."
     return f"{found}; no plan can lower it by more than {wording.gap_percent(gap)}."
