@@ -9,7 +9,9 @@ from .._model.result import Result
 from .._runtime.arrays import Ints
 from .bounding import Ascent
 from .branching import Tree
-from .gains import best_openings
+from .covering.feasibility import serve_everyone
+from .covering.k_center import is_k_center, solve_k_center
+from .gains import best_openings, make_certificate
 from .lists import TooManyPairs
 from .local import finish, run_chains, search_locally
 from .record import Record
@@ -27,7 +29,16 @@ def optimise(record: Record, rng: np.random.Generator, start: Ints, *, bound: bo
     """Improve the record until it is done or nothing more can be tried. May raise `Stop`."""
     problem = record.problem
     record.offer(seeded(record, start, rng))
+    if record.cost == math.inf:
+        serve_everyone(record, rng)
     if record.cost == 0:
+        return
+    if problem.k in (len(problem.keep), problem.n_candidates):
+        if bound:
+            _certify_only_plan(record)
+        return
+    if is_k_center(record):
+        solve_k_center(record, rng, bound=bound)
         return
     space = Workspace(record, rng)
     search_locally(space, thorough=not bound)
@@ -43,6 +54,18 @@ def optimise(record: Record, rng: np.random.Generator, start: Ints, *, bound: bo
         ascent.certify()
     with record.budget.overtime():
         finish(space, ascent.shortlist())
+
+
+def _certify_only_plan(record: Record) -> None:
+    """With no choice to make, the worst group's own costs are prices that leave no gain."""
+    problem, near = record.problem, record.nearest
+    assert near is not None
+    multipliers = np.zeros(len(record.group_costs))
+    multipliers[record.group_costs.argmax()] = 1
+    prices = problem._groups.matrix @ multipliers
+    prices[prices > 0] *= near.first[prices > 0] ** problem.z
+    certificate, _ = make_certificate(problem, record.distances, multipliers, prices, budget=record.budget)
+    record.certify(certificate)
 
 
 def _search(ascent: Ascent, work: float) -> None:

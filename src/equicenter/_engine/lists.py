@@ -71,6 +71,15 @@ def build_lists(
     budget: Budget,
 ) -> Lists:
     """List the pairs shorter than each row's reach; raise `TooManyPairs` above `most`."""
+    by_client = sorted_rows(distances, rows, columns, reach, z, most, budget)
+    cap = np.where(np.diff(by_client.starts) == len(columns), np.inf, reach**z)
+    return Lists(by_client, transpose(by_client, len(columns)), cap)
+
+
+def sorted_rows(
+    distances: Distances, rows: Ints, columns: Ints, reach: Floats, z: float, most: int, budget: Budget
+) -> Ragged:
+    """The half of `build_lists` that goes from clients to candidates."""
 
     def sort_tile(tile: Tile) -> list[tuple[Ints, Ragged]]:
         pieces = []
@@ -93,8 +102,7 @@ def build_lists(
     by_client = _allocate(counts)
     while pieces:
         _copy_rows(*pieces.pop(), by_client)
-    cap = np.where(counts == len(columns), np.inf, reach**z)
-    return Lists(by_client, transpose(by_client, len(columns)), cap)
+    return by_client
 
 
 def restrict(lists: Lists, sites: Ints) -> Lists:

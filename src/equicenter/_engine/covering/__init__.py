@@ -1,0 +1,1 @@
+"""Set covering: whether k centres can reach everyone, and k-center."""
