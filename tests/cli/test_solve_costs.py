@@ -231,5 +231,15 @@ def test_a_network_without_a_header_does_not_lose_its_first_edge():
     assert on_network(edges, "--header-row", "edges=0").json["cost"] == 3
 
 
+def test_nodes_named_like_columns_are_not_taken_for_the_header():
+    edges = "one,other,km\na,source,1\nsource,target,1\ntarget,b,1\nb,c,1\n"
+    assert on_network(edges).json["cost"] == 4
+
+
+@pytest.mark.parametrize("index", ["", "Unnamed: 0"])
+def test_a_data_frames_index_is_no_site(index):
+    assert solve(f"{index},id,A\n0,a,5\n1,b,5\n2,c,5\n").json["centers"] == ["A"]
+
+
 def test_a_client_off_the_network_is_named():
     assert '"c"' in on_network("from,to,length\na,b,1\n").refusal()

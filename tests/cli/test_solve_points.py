@@ -84,6 +84,7 @@ def test_several_label_columns_overlap():
         (("--metric", "minkowski", "--p", 3), 91 ** (1 / 3)),
         (("--standardize",), 8**0.5),
         (("--z", 2), 25),
+        (("--metric", "haversine"), 555.81270),
         (("--max-distance", 1, "--unreachable-cost", 40), 40),
     ],
 )

@@ -141,7 +141,11 @@ def test_every_form_gives_the_same_clients(form, tmp_path):
     assert_is_the_table(tmp_path / "table")
 
 
-@pytest.mark.parametrize("content", [text(ROWS).encode(), workbook(ROWS)], ids=["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "content",
+    [text(ROWS).encode(), text(ROWS, ";", cell=spelt("", ",")).encode(), workbook(ROWS)],
+    ids=["commas", "decimal commas", "workbook"],
+)
 def test_without_a_header_columns_count_from_one(content, tmp_path):
     (tmp_path / "table").write_bytes(content)
     assert_is_the_table(tmp_path / "table", "12345", latlon=("2", "3"), no_header=True)

@@ -13,7 +13,7 @@ from .._files.options import DataOptions
 from .values import Columns, Ids, Number, PerTable, Share
 
 Decorator = Callable[[Any], Any]
-METRICS = ("euclidean", "manhattan", "chebyshev", "minkowski", "cosine")
+METRICS = ("euclidean", "manhattan", "chebyshev", "minkowski", "cosine", "haversine")
 METHODS = ("auto", "local", "epas", "closure", "projection")
 
 
@@ -162,6 +162,12 @@ def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
         }
         given["list_files"] = tuple(p.file for parts in lists.values() for p in parts if p.file)
         given = {n: v for n, v in given.items() if v is not None and v is not False and v != ()}
+        if given.get("metric") == "haversine":  # Python's name for what --latlon does.
+            del given["metric"]
+            if len(given.get("features", ())) == 2 and "latlon" not in given:
+                given["latlon"] = given.pop("features")
+            elif "features" in given:
+                raise click.UsageError("--metric haversine takes a latitude and a longitude.")
         _check_together(given)
         return function(data=DataOptions(**given), **values)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from .options import DataOptions
 from .places import Places
 from .rows import complete_rows, says_total, without_totals
 from .table import Table
+
+_FRAME_INDEX = re.compile(r"Unnamed: 0|__index_level_\d+__")
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,11 @@ def _site_columns(table: Table, id_column: int, demand: Places, options: DataOpt
     columns = [column for column in range(len(table.columns)) if column != id_column]
     if options.sites is None:
         columns = _without_demand_columns(table, columns, demand)
-    if id_column and not table.columns[0]:
-        note(f"{table.name}: ignored the first column, which has no name.")
-        columns.remove(0)
+    for column in list(columns):
+        name = table.columns[column]
+        if (column == 0 and not name) or _FRAME_INDEX.fullmatch(name):
+            note(f"{table.name}: ignored column {column + 1}, which seems to number the rows.")
+            columns.remove(column)
     names = Names([table.columns[column] for column in columns])
     if not columns:
         raise InputError(f"{table.name} needs a column for each site after the clients' IDs.")

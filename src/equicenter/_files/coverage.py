@@ -39,12 +39,12 @@ def check_covered(
     if covered.all():
         return
     absent = places.ids.take(~covered)
-    cause = likely_cause(absent, found)
     message = (
         f"{counted(len(absent), noun)} of {len(covered):,} in {places.table.name} "
         f"{'is' if len(absent) == 1 else 'are'} not in {where}: {absent.examples()}."
     )
     unclaimed = found.take(found.positions_in(places.ids) < 0)
+    cause = likely_cause(absent, unclaimed)
     if len(unclaimed) and not cause:
         message += f" It has other IDs, such as {unclaimed.examples()}."
     if cause:
@@ -62,8 +62,8 @@ def check_covered(
     elif options.unreachable_cost is None:
         other_cure = "remove them" if noun == "client" else "--exclude them"
         raise InputError(
-            f"{message} Add them there, {other_cure}, or pass --unreachable-cost if they have "
-            "no routes."
+            f"{message}{likely_cause(absent, found)} Add them there, {other_cure}, or pass "
+            "--unreachable-cost if they have no routes."
         )
     else:
         warn(f"{message} All their pairs count as unreachable.")

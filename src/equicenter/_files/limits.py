@@ -8,7 +8,7 @@ COLUMNS = 100_000
 UNPACKED_BYTES = 8 * 10**9
 PACKING_RATIO = 200  # Real tables shrink about 3 to 20 times.
 ANY_RATIO_BYTES = 10**8
-WORKBOOK_CELLS = 20_000_000
+SHEET_CELLS = 20_000_000
 PARQUET_ROWS = 500_000_000
 NESTING = 64
 
@@ -18,6 +18,14 @@ def check_columns(name: str, count: int) -> None:
         raise InputError(
             f"{name} has {count:,} columns; the limit is {COLUMNS:,}. "
             "Save travel costs as a long table, with one row for each pair."
+        )
+
+
+def check_cells(name: str, count: int) -> None:
+    if count > SHEET_CELLS:
+        raise InputError(
+            f"{name} spans more than {SHEET_CELLS:,} cells, the limit for a workbook or GeoJSON. "
+            "Save it as CSV or Parquet."
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -148,7 +149,7 @@ def read_labels(table: Table, column: int) -> Coded:
     for code in np.argsort(-counts, kind="stable"):
         key = folded(labels[code])
         if key not in _NO_LABEL:
-            spellings.setdefault(key.removesuffix(".") or key, []).append(code)
+            spellings.setdefault(re.sub(r"(?<=.)\.$|(?<=\d)\.0+$", "", key), []).append(code)
     merged = np.full(len(labels) + 1, -1)
     for group, codes in enumerate(spellings.values()):
         merged[codes] = group
@@ -156,7 +157,7 @@ def read_labels(table: Table, column: int) -> Coded:
     for codes in [codes for codes in spellings.values() if len(codes) > 1][:10]:
         note(
             f"{where}: {text.distinct.take(codes).examples()} differ only in case, spacing or a "
-            f"final stop; they are one group, {quoted(labels[codes[0]])}."
+            f"final stop or .0; they are one group, {quoted(labels[codes[0]])}."
         )
     return Coded(text.distinct.take([c[0] for c in spellings.values()]), merged[text.codes])
 

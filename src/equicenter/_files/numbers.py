@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -44,6 +43,7 @@ class _Block:
 
     table: Table
     columns: Sequence[int]
+    usual_mark: str | None = None
 
     def cell(self, index: int) -> tuple[int, int]:
         position, row = divmod(int(index), len(self.table))
@@ -70,8 +70,9 @@ def read_numbers(table: Table, columns: Sequence[int], together: bool = False) -
             text.append(position)
         else:
             values[position] = _from_typed(table, column, cells)
+    usual = _usual_mark(table) if text else None
     for batch in [text] if together and text else [[position] for position in text]:
-        block = _Block(table, [columns[position] for position in batch])
+        block = _Block(table, [columns[position] for position in batch], usual)
         values[batch] = _from_text(block).reshape(len(batch), -1)
     return values.T
 
@@ -114,14 +115,13 @@ def _cast(text: pa.ChunkedArray) -> np.ndarray | None:
 
 
 def _parse(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
-    usual = _usual_mark(block.table)
-    values = _cast(text) if usual == "." else None
+    values = _cast(text) if block.usual_mark == "." else None
     if values is None:
         text = trimmed(text)
         text = pc.if_else(pc.is_in(pc.ascii_lower(text), pa.array(_MISSING)), None, text)
-        values = _cast(text) if usual == "." else None
+        values = _cast(text) if block.usual_mark == "." else None
     if values is None:
-        values = _parse_local(block, _in_ascii(text), usual)
+        values = _parse_local(block, _in_ascii(text))
     infinite = np.isinf(values)
     if infinite.any():
         overflow = infinite & ~flags(pc.match_substring_regex(text, _INFINITE))
@@ -134,14 +134,14 @@ def _in_ascii(text: pa.ChunkedArray) -> pa.ChunkedArray:
     if pc.all(pc.string_is_ascii(text)).as_py() is not False:
         return text
     text = pc.utf8_normalize(pc.replace_substring_regex(text, "[²³¹⁰-₟]", "?"), "NFKD")
-    for sign, plain in ((unicodedata.lookup("MINUS SIGN"), "-"), ("’", "'")):
+    for sign, plain in (("\N{MINUS SIGN}", "-"), ("’", "'")):
         text = pc.replace_substring(text, sign, plain)
     return text
 
 
-def _parse_local(block: _Block, text: pa.ChunkedArray, usual: str | None) -> np.ndarray:
+def _parse_local(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
     """Numbers with decimal commas or thousands separators."""
-    table = block.table
+    table, usual = block.table, block.usual_mark
     neutral = flags(pc.is_null(text)) | flags(pc.match_substring_regex(text, _INFINITE))
     fits = {
         mark: neutral | flags(pc.match_substring_regex(text, spelling))

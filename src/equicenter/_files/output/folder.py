@@ -72,7 +72,9 @@ class OutFolder:
             shutil.copymode(target, draft)
             if atomic.exchange(draft, target):
                 return
-        draft.rename(target / _READY)
+        inside = target / atomic.scratch_name(target.name)
+        shutil.move(draft, inside)  # This copies, if the folder is mounted from elsewhere.
+        inside.rename(target / _READY)
         finish_pending(target)
 
     def _replaceable(self, names: Iterable[str]) -> set[str]:
@@ -143,7 +145,7 @@ def _seal(draft: Path, record: dict[str, Any]) -> None:
 def finish_pending(folder: Path) -> None:
     """Move finished results out of `_READY`. Doing it again after a kill is harmless."""
     ready = folder / _READY
-    if not ready.is_dir():
+    if not ready.is_dir() or ready.is_symlink():
         return
     if (ready / RESULT_FILE).exists():
         for name in _earlier_files(folder) - read_record(ready)["files"].keys() - {RESULT_FILE}:

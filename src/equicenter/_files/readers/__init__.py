@@ -35,7 +35,8 @@ _OTHER_FORMATS = {
 
 def read_table(source: Source, dialect: Dialect, expected: Iterable[str] = ()) -> Table:
     """Read a table. `expected` column names help to find its sheet and its header."""
-    table = _parse(source, dialect, frozenset(map(folded, expected)))
+    names = frozenset() if dialect.header_row == 0 else frozenset(map(folded, expected))
+    table = _parse(source, dialect, names)
     if dialect.skip_rows:
         kept = ~np.isin(row_numbers(table.rows), dialect.skip_rows)
         if not kept.all():

@@ -51,6 +51,7 @@ def read_geojson(name: str, data: bytes) -> Table:
 
     properties = list(dict.fromkeys(key for record in records for key in record))
     limits.check_columns(name, len(properties))
+    limits.check_cells(name, len(properties) * len(records))
     in_degrees = not document.get("crs") or bool(_DEGREES.search(str(document["crs"])))
     taken = set(map(folded, properties))
     axes = [

@@ -39,11 +39,12 @@ def find_header(
             raise InputError(f"{name} has no header in row {given} (--header-row): it is empty.")
         return given
     header = _first_full_row(sample)
-    # A full row above the one with the expected names is a title too. One name alone could be
-    # a cell of data, so it only counts where it agrees with the shape of the table.
+    # A full row above the one with the expected names is a title too. But a name or two among
+    # numbers may be cells of data, such as nodes called "source" and "target".
     named = max(sample, key=lambda number: names_found(sample[number], expected))
     found = names_found(sample[named], expected)
-    if found > names_found(sample[header], expected) and (found > 1 or _is_words(sample[named])):
+    is_header = named < header or found > 2 or _is_words(sample[named])
+    if is_header and found > names_found(sample[header], expected):
         header = named
     above = [row for number, row in sample.items() if number < header]
     if above:

@@ -42,7 +42,7 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
             _show_uncomputed(rows, _open(data, formulas=True)[title], valueless)
     numbers = sorted(number for number in rows if number > header_row)
     width = max(map(len, rows.values()))
-    _check_size(name, width * len(numbers))
+    limits.check_cells(name, width * len(numbers))
     columns = headers.column_names(samples[title].get(header_row), width)
     table = table_of(name, columns, [rows[number] for number in numbers], numbers)
     return headers.without_blanks(table)
@@ -73,14 +73,6 @@ def _check_archive(name: str, data: bytes) -> None:
         )
 
 
-def _check_size(name: str, cells: int) -> None:
-    if cells > limits.WORKBOOK_CELLS:
-        raise InputError(
-            f"{name} spans more than {limits.WORKBOOK_CELLS:,} cells, the limit for a sheet. "
-            "Save it as CSV or Parquet."
-        )
-
-
 def _open(data: bytes, formulas: bool) -> Any:
     book = openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=not formulas, keep_links=False
@@ -97,7 +89,7 @@ def _rows(
     seen = 0
     for number, row in enumerate(islice(sheet.iter_rows(), _EXCEL_ROWS), start=1):
         seen += len(row)
-        _check_size(name, seen)
+        limits.check_cells(name, seen)
         cells = []
         for position, cell in enumerate(row):
             if cell.value is None and not isinstance(cell, EmptyCell) and cell.data_type == "n":
