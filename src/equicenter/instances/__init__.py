@@ -1,5 +1,6 @@
 """Synthetic problems, made from a seed."""
 
+from ._hardness import HardInstance, hard_k_center
 from ._town import Town, town
 
-__all__ = ["Town", "town"]
+__all__ = ["HardInstance", "Town", "hard_k_center", "town"]

@@ -1,0 +1,87 @@
+"""The best free centres and the best bound of a run so far."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._distances import distances_of
+from .._engine.record import Record
+from .._engine.run import Run
+from .._evaluate import group_costs, score, with_candidates
+from .._model.errors import InputError
+from .._model.problem import Problem
+from .._model.result import Evaluation, Result
+from .._model.sources import PointSource, point_source
+from .._runtime.arrays import Floats
+
+
+def as_dense(points: Any) -> Floats:
+    return points.toarray() if sparse.issparse(points) else np.array(points)
+
+
+class FreeRecord(Record):
+    """A record whose plan is `points`, in the caller's coordinates."""
+
+    def __init__(self, request: Run) -> None:
+        super().__init__(request.problem, request.budget, request.gap, request.progress)
+        assert isinstance(request.problem._source, PointSource)
+        self.request, self.source = request, request.problem._source
+        self.points: Floats = np.empty((0, self.source.clients.shape[1]))
+        request.budget.heartbeat = self.heartbeat
+
+    @property
+    def on_clients(self) -> Problem:
+        """The same problem, with the clients as its candidates."""
+        return replace(self.problem, _anywhere=False)
+
+    def first_points(self) -> Floats:
+        """The caller's `start`, checked."""
+        start, source, k = self.request.start, self.source, self.problem.k
+        if isinstance(start, Evaluation):
+            start = start.center_points
+            if start is None:
+                raise InputError("start has no coordinates. Pass a row of them per centre.")
+        if start is None or (isinstance(start, list | tuple) and not start):
+            return self.points
+        try:
+            power = source.p if source.metric == "minkowski" else None
+            points = point_source(source.clients[:1], start, source.metric, power).candidates
+        except InputError as error:
+            reason = str(error).replace("candidates", "start")
+            raise InputError(f"With centres anywhere, start holds coordinates. {reason}") from None
+        if points.shape[0] > k:
+            raise InputError(f"start has {points.shape[0]} centres, but k is {k}. List fewer.")
+        return as_dense(points)
+
+    def offer_points(self, points: Floats) -> bool:
+        """Keep the centres if they cost less, or tie with a lower overall mean."""
+        problem = self.problem
+        sited = with_candidates(problem, points)
+        clock = self.budget if len(self.points) else None  # There must be one plan to return.
+        nearest = distances_of(sited).nearest(np.arange(problem.n_clients), None, budget=clock)
+        costs = group_costs(problem, nearest.first)
+        overall = float((problem._groups.people * nearest.first**problem.z).sum())
+        rank = (0.0, float(costs.max()), overall)
+        if len(self.points) and not rank < self._rank:
+            return False
+        self.points, self.nearest, self.group_costs = points, nearest, costs
+        self._rank, self.cost = rank, rank[1]
+        self.lower_bound = min(self.lower_bound, self.cost)
+        self.report()
+        return True
+
+    def result(self, guarantee: float | None = None) -> Result:
+        self.report()
+        sited = with_candidates(self.problem, self.points)
+        plan = score(sited, distances_of(sited), np.arange(sited.k), self.nearest)
+        return self.request.result(
+            replace(plan, centers=None),
+            self.certificate,
+            self.lower_bound,
+            guarantee=guarantee,
+            bound_source=self.bound_source,
+            notes=tuple(self.notes),
+            history=tuple(self.history),
+        )
