@@ -45,7 +45,9 @@ def print_summary(
         heading = f"{counted(plan.k, 'site')} of {counted(legend.n_candidates, 'candidate')},"
     console.print(f"{heading} for {counted(legend.n_clients, 'client')}", style="bold")
     if legend.description:
-        console.print(printable(f"Distance: {legend.description}."))
+        unit = legend.unit or "the data's own units (name them with --unit)"
+        scale = f"; in {unit}" if legend.unit or legend.scaling is None else ""
+        console.print(printable(f"Distance: {legend.description}{scale}."))
     for table in (_sites(plan, legend), _groups(plan, legend, today)):
         console.print()
         console.print(table)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -38,15 +39,25 @@ def sheet(columns: Mapping[str, Any]) -> pa.Table:
 
 
 def write_sheet(table: pa.Table, path: Path) -> None:
+    with path.open("wb") as file:
+        _write(table, file)
+
+
+def sheet_text(columns: Mapping[str, Any]) -> str:
+    content = io.BytesIO()
+    _write(sheet(columns), content)
+    return content.getvalue().decode()
+
+
+def _write(table: pa.Table, file: BinaryIO) -> None:
     # Arrow quotes all text or none, and refuses none where a cell needs quotes.
     text = [Names(table.column_names).array, *filter(is_text, table.columns)]
     needs_quotes = any(flags(pc.match_substring_regex(cells, r'[",\r\n]')).any() for cells in text)
-    with path.open("wb") as file:
-        if not needs_quotes:
-            file.write((",".join(table.column_names) + "\n").encode())
-        style = "needed" if needs_quotes else "none"
-        options = pyarrow.csv.WriteOptions(include_header=needs_quotes, quoting_style=style)
-        pyarrow.csv.write_csv(table, file, options)
+    if not needs_quotes:
+        file.write((",".join(table.column_names) + "\n").encode())
+    style = "needed" if needs_quotes else "none"
+    options = pyarrow.csv.WriteOptions(include_header=needs_quotes, quoting_style=style)
+    pyarrow.csv.write_csv(table, file, options)
 
 
 def plan_sheets(plan: Evaluation, legend: Legend) -> dict[str, pa.Table]:
