@@ -101,7 +101,7 @@ def test_a_million_clients_in_2000_groups_make_a_small_page():
     result = replace(ec.solve(TOWN.problem(5), method="local"), **vars(plan))
     comparison = ec.compare(problem, replace(result, status="interrupted"), baseline=[7, 8])
     page = render_report(result, problem=problem, comparison=comparison)
-    assert len(page.encode()) < 3_300_000  # Two plans of the three that 5 MB must hold.
+    assert len(page.encode()) < 5_000_000 * 2 / 3  # This page has two plans of a possible three.
     assert page.count("data-group=") == 2000
     assert page[: page.index("<details>")].count("data-group=") == 12
 

@@ -65,7 +65,9 @@ def _print(results: list[Result], legend: Legend, today: Evaluation | None) -> N
         [
             str(result.k),
             wording.number(result.cost, 4),
-            wording.bound_number(result.lower_bound, 4),
+            "the same"
+            if result.status == "optimal"
+            else wording.bound_number(result.lower_bound, 4),
             wording.gap_percent(result.gap),
             gain,
             wording.printable(name),

@@ -55,13 +55,14 @@ def _bar_rows(
     sizes = comparison.plans["fair"].group_sizes
     everyone = list(sizes)
     names = [everyone[group] for group in comparison._worst_groups(MOST_BARS)]
-    labels = [
-        f"{_shortened(setting.group_name(name, words))}  ({wording.size(sizes[name])})"
-        for name in names
-    ]
+
+    def label(name: str, size: float) -> str:
+        return _shortened(name) + ("" if words.each else f"  ({wording.size(size)})")
+
+    labels = [label(setting.group_name(name, words), sizes[name]) for name in names]
     costs = {key: [p.group_costs[name] for name in names] for key, p in comparison.plans.items()}
     if words.aggregate == "mean" and len(sizes) > 1:
-        labels.append(f"Everyone  ({wording.size(comparison._people)})")
+        labels.append(label("Everyone's mean" if words.each else "Everyone", comparison._people))
         for key, row in costs.items():
             row.append(comparison.overall_means[key])
     return labels, costs

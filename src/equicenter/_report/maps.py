@@ -24,7 +24,7 @@ from .style import FAINT, INK, PLAN_COLORS, WIDTH, Chart, add_legend, house_styl
 MOST_DOTS = 20_000  # Beyond this, clients that share a cell of a grid are drawn as one.
 MOST_CANDIDATES = 600
 MOST_NUMBERED = 40
-_GRID = 220
+_GRID = 180
 _MAP_WIDTH = 3.8
 # Light to dark, so that long trips stand out to any eye and on any printer.
 _TRIP_COLORS = ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 0.86, 64)))

@@ -24,7 +24,6 @@ from .style import PLAN_COLORS, as_svg
 
 _ROWS_OPEN = 12  # Groups past these are folded away,
 _MOST_ROWS = 2500  # and groups or sites past these are left to the CSV files.
-_MOST_CLIENT_ROWS = 50
 
 
 def render_report(
@@ -75,16 +74,18 @@ def _comparison_parts(
     layout = lay_out(problem, setting, fair)
     atlas = maps.PlanMaps(problem, layout, comparison.plans.values(), words)
     names = problem.group_names
-    most = _MOST_CLIENT_ROWS if words.each else _MOST_ROWS
-    first = comparison._worst_groups(_ROWS_OPEN)
-    rest = [row for row in comparison._worst_groups(most) if row not in first]
+    # A lone group is everyone, and a lone client has no spread of distances to tabulate.
+    tabulated = len(names) > 1 and not words.each
+    first = comparison._worst_groups(_ROWS_OPEN) if tabulated else []
+    rest = comparison._worst_groups(_MOST_ROWS) if tabulated else []
     return {
         "layout": layout,
         "maps": {key: atlas.chart(plan, key) for key, plan in comparison.plans.items()},
         "bars": charts.group_bars(comparison, setting),
         "average_standing": verdict.average_standing(comparison),
-        "groups": [(row, names[row]) for row in first] if len(names) > 1 else [],
-        "more_groups": [(row, names[row]) for row in rest],
+        "groups": [(row, names[row]) for row in first],
+        "more_groups": [(row, names[row]) for row in rest if row not in first],
+        "unweighted": bool((problem._groups.people == 1).all()),
     }
 
 

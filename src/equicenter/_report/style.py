@@ -1,6 +1,8 @@
 """The look that all figures share, and turning one into an image."""
 
+import base64
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,12 +11,14 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 INK, FAINT = "#1c2530", "#5b6672"
 # From Okabe and Ito's colour-blind-safe set; they also differ in lightness, for grey print.
 PLAN_COLORS = {"fair": "#0072b2", "average": "#e69f00", "baseline": "#c3c7cc"}
 WIDTH = 4.4  # Inches. At this width the lettering can still be read on a phone.
 
+_EMBEDDED_PNG = re.compile(rb'(<image [^<>]*?href="data:image/png;base64,)([^"]+)')
 _STYLE = {
     "font.size": 9.5,
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
@@ -72,4 +76,11 @@ def as_svg(chart: Figure) -> bytes:
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         chart.savefig(image, format="svg", dpi=190, metadata={"Date": None, "Creator": None})
-    return image.getvalue()
+    return _EMBEDDED_PNG.sub(_with_palette, image.getvalue())
+
+
+def _with_palette(embedded: re.Match[bytes]) -> bytes:
+    """The dots of a map have few colours, and a palette makes them several times smaller."""
+    dots, image = Image.open(io.BytesIO(base64.b64decode(embedded[2]))), io.BytesIO()
+    dots.quantize(256, Image.Quantize.FASTOCTREE).save(image, format="png")
+    return embedded[1] + base64.b64encode(image.getvalue())

@@ -37,7 +37,8 @@ def cautions(
         return notes
     everyone = float(problem._groups.people.sum())
     size = result.group_sizes[result.worst_group]
-    if not words.each and size < _TINY_GROUP * everyone:
+    usual = sum(result.group_sizes.values()) / len(result.group_sizes)
+    if not words.each and size < min(_TINY_GROUP * everyone, usual / 2):
         notes.append(
             f"A small group decides this plan: {wording.size(size)} of {wording.size(everyone)} "
             f"people ({wording.percent(size / everyone)}). Every group has the same say whatever "
