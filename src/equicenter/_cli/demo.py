@@ -53,8 +53,8 @@ def command(out: str) -> None:
 
 def _write_town(folder: Path) -> list[str]:
     from .._files.output.atomic import check_new_file, writing_file
+    from .._files.output.sheets import sheet_text
     from ..instances import town
-    from .sheet_text import sheet_text
 
     made = town(PEOPLE)
     (x, y), (site_x, site_y) = made.points.T, made.sites(SITES).T

@@ -17,12 +17,12 @@ from .._files.output.atomic import holding_ctrl_c
 from .._files.output.folder import RESULT_NAMES, OutFolder
 from .._files.output.record import FORMAT, plan_record, to_json
 from .._files.output.saving import save_result
+from .._files.output.sheets import sheet_text
 from .._model.result import Evaluation, Progress, Result
 from .comparison_table import print_table
 from .documents import report_documents
 from .failures import INTERRUPTED, naming_clients
 from .progress import describe, working
-from .sheet_text import sheet_text
 from .solving import load
 from .terminal import make_console, tell
 
