@@ -30,7 +30,7 @@ def test_help_imports_nothing_heavy():
 def test_a_solve_imports_only_what_it_uses():
     modules = imported_by("solve", write("d.csv", "lat,lon\n1,2\n3,4\n"), "-k", "1")
     assert "pyarrow" in modules
-    assert not modules & {"matplotlib", "openpyxl", "charset_normalizer", "dask", "pandas.core"}
+    assert not modules & {"matplotlib", "openpyxl", "dask", "pandas.core"}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

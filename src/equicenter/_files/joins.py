@@ -105,6 +105,8 @@ def columns_holding(table: Table, ids: Names) -> list[int]:
 
 def find_sites(wanted: Sequence[str], sites: Names, option: str, exact: bool) -> np.ndarray:
     """The positions of the sites that an option lists."""
+    if not wanted:
+        return np.empty(0, dtype=int)
     ids = Names(list(wanted))
     if scientific(ids).any():
         raise mangled_ids(option, ids.take(scientific(ids)))

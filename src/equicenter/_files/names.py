@@ -15,7 +15,7 @@ from .._model.errors import InputError
 from . import limits
 from .messages import counted, examples, folded, note, quoted, warn
 from .readers.typed import number_text
-from .table import Table, flags, trimmed
+from .table import Table, flags, is_text, trimmed
 
 _SCIENTIFIC = r"^\d([.,]\d+)?[eE]\+\d\d?$"
 _NO_LABEL = {"", "nan", "null", "n/a", "#n/a", "<na>", "\\n", "#ref!", "#value!", "#name?"}
@@ -84,8 +84,13 @@ def read_text(table: Table, column: int) -> Coded:
     # A dictionary from Parquet, or of a table that lost rows, can hold values that no row has.
     used = np.zeros(len(values) + 1, dtype=bool)
     used[raw] = True
-    distinct = Names(pc.unique(values.filter(used[:-1] & flags(pc.not_equal(values, "")))))
-    coded = Coded(distinct, np.append(Names(values).positions_in(distinct), np.int32(-1))[raw])
+    kept = used[:-1] & flags(pc.not_equal(values, ""))
+    if kept.all() and not used[-1] and values.equals(encoded.dictionary) and is_text(cells):
+        coded = Coded(Names(values), raw)  # The usual case, in which they are distinct already.
+    else:
+        merged = Names(pc.unique(values.filter(kept)))
+        coded = Coded(merged, np.append(Names(values).positions_in(merged), np.int32(-1))[raw])
+    distinct = coded.distinct
     too_long = np.asarray(pc.utf8_length(distinct.array)) > limits.NAME_LENGTH
     if too_long.any():
         complaint = f"is longer than the limit of {limits.NAME_LENGTH:,} characters for a name."
@@ -124,9 +129,8 @@ def mangled_ids(place: str, ids: Names) -> InputError:
     )
 
 
-def one_id_per_row(table: Table, column: int) -> Names:
+def one_id_per_row(table: Table, column: int, ids: Coded) -> Names:
     """The IDs of a table in which no ID is empty."""
-    ids = read_ids(table, column)
     if len(ids.distinct) < len(table):
         repeated = np.bincount(ids.codes) > 1
         first, second = np.flatnonzero(ids.codes == repeated.argmax())[:2]

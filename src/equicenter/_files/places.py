@@ -11,7 +11,7 @@ from .._model.errors import InputError
 from . import coordinates
 from .joins import columns_holding
 from .messages import examples, note, quoted
-from .names import Names, one_id_per_row, read_labels, read_text, warn_of_na
+from .names import Names, one_id_per_row, read_ids, read_labels, warn_of_na
 from .numbers import is_number, read_numbers, refuse_where
 from .options import DataOptions
 from .rows import complete_rows, warn_of_unlabelled_total, without_totals
@@ -138,12 +138,14 @@ def _read_places(
         for column, absent in zip(axes, np.isnan(points).T, strict=True):
             missing[column] = missing.get(column, False) | absent
     if id_column is not None:
-        missing[id_column] = missing.get(id_column, False) | (read_text(table, id_column).codes < 0)
+        coded = read_ids(table, id_column)
+        missing[id_column] = missing.get(id_column, False) | (coded.codes < 0)
     kept = complete_rows(table, missing, options.drop_incomplete)
     table = table.select(kept)
-    ids = (
-        Names.of_numbers(table.ordinals) if id_column is None else one_id_per_row(table, id_column)
-    )
+    if id_column is None:
+        ids = Names.of_numbers(table.ordinals)
+    else:
+        ids = one_id_per_row(table, id_column, coded if kept.all() else read_ids(table, id_column))
     if points is None:
         points, axes = coordinates.points_for_map(table), coordinates.plain_latlon(table) or []
     else:

@@ -133,9 +133,11 @@ def _read_regular(data: bytes, layout: _Layout) -> Cells | None:
         start = line.end()
     if layout.header_row and not start:
         return None
+    tail = data[-1000:]
+    end = max(start, len(data) - len(tail) + len(tail.rstrip(b" \r\n")))
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pa.BufferReader(pa.py_buffer(data)[start:end]),
             pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 22, 8192 * len(names))),
             pyarrow.csv.ParseOptions(
                 delimiter=layout.delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
@@ -192,7 +194,9 @@ def _read_by_row(name: str, data: bytes, layout: _Layout, dialect: Dialect) -> C
             elif len(row) > width and len(row) != layout.usual_length:
                 padded.append(number)
             row = [*row, *[""] * width][:width]
-        if _holds_rows(row, layout.delimiter):
+        if ("\n" in (joined := "".join(row)) or "\r" in joined) and _holds_rows(
+            row, layout.delimiter
+        ):
             multiline.append(number)
         numbers.append(number)
         batch.append(row)

@@ -25,7 +25,9 @@ def filled(row: Row) -> list[int]:
 
 
 def names_found(row: Row, expected: frozenset[str]) -> int:
-    return len(expected.intersection(folded(cell[:200]) for cell in row))
+    starts = {name[:1] for name in expected}
+    possible = (cell for cell in row if cell[:1] not in "-0123456789" or cell[:1] in starts)
+    return len(expected.intersection(folded(cell[:200]) for cell in possible))
 
 
 def find_header(
