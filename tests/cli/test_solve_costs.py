@@ -166,6 +166,13 @@ def test_one_sheet_may_hold_the_demand_and_the_costs():
     assert 'took "A", "B" as the sites' in outcome.err
 
 
+def test_a_column_of_words_is_no_site_but_one_with_any_number_must_be_right():
+    outcome = solve("id,name,A\na,Tract 1,5\nb,,5\nc,Docks,5\n")
+    assert outcome.json["centers"] == ["A"]
+    assert 'ignored "name"' in outcome.err
+    assert '"far"' in solve("id,B,A\na,far,5\nb,far,5\nc,1,5\n").refusal()
+
+
 def test_ids_that_look_the_same_are_the_same():
     costs = long("a,Caf\u00e9 1,1", "b,Cafe\u0301 1,1", "c,Caf\u00e9\u00a01,1")
     assert solve(costs, *LONG).json["centers"] == ["Caf\u00e9 1"]

@@ -11,7 +11,7 @@ from .._model.errors import InputError
 from .joins import columns_holding
 from .messages import examples, folded, note, quoted, warn
 from .names import Coded, Names, mangled_ids, read_ids, read_text, scientific
-from .numbers import is_number
+from .numbers import holds_only_words, is_number
 from .options import DataOptions
 from .places import Places
 from .rows import complete_rows, says_total, without_totals
@@ -83,7 +83,7 @@ def _refuse_repeated_clients(table: Table, id_column: int, clients: Coded) -> No
 def _site_columns(table: Table, id_column: int, demand: Places, options: DataOptions) -> list[int]:
     columns = [column for column in range(len(table.columns)) if column != id_column]
     if options.sites is None:
-        columns = _without_demand_columns(table, columns, demand)
+        columns = _without_words(table, _without_demand_columns(table, columns, demand))
     for column in list(columns):
         name = table.columns[column]
         if (column == 0 and not name) or _FRAME_INDEX.fullmatch(name):
@@ -111,6 +111,15 @@ def _site_columns(table: Table, id_column: int, demand: Places, options: DataOpt
             "site. Delete it or, if it is a site, pass --keep-totals."
         )
     return columns
+
+
+def _without_words(table: Table, columns: list[int]) -> list[int]:
+    words = [column for column in columns if holds_only_words(table, column)]
+    if not words or words == columns:
+        return columns
+    listed = examples((table.columns[column] for column in words), len(words))
+    warn(f"{table.name}: ignored {listed}, since a column of words cannot be a site's costs.")
+    return [column for column in columns if column not in words]
 
 
 def _without_demand_columns(table: Table, columns: list[int], demand: Places) -> list[int]:

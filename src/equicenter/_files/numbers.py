@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from .._model.errors import InputError
 from .messages import note, quoted
+from .names import read_text
 from .options import for_role
 from .table import Table, flags, is_text, trimmed
 
@@ -35,6 +36,18 @@ _SPELLINGS = {mark: _spelling(mark) for mark in _MARK_NAMES}
 
 def is_number(text: str) -> bool:
     return any(re.match(spelling, text) for spelling in _SPELLINGS.values())
+
+
+def holds_only_words(table: Table, column: int) -> bool:
+    """True for a column of names or remarks; false if any cell could be meant as a number."""
+    cells = table.cells(column)
+    if len(table) < 2 or is_number(table.text(column, 0)):
+        return False
+    if not (is_text(cells) or pa.types.is_dictionary(cells.type)):
+        return False
+    values = read_text(table, column).distinct
+    given = [value for value in values if value.lower() not in _MISSING]
+    return bool(given) and all(v[0].isalpha() and not re.match(_INFINITE, v) for v in given)
 
 
 @dataclass(frozen=True)
