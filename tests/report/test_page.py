@@ -51,7 +51,7 @@ def lettering_of(page):
 @pytest.mark.parametrize(
     ("problem", "phrase"),
     [
-        (ec.Problem.from_points([[1], [1], [1]], 2), "No choice of 2 sites does better"),
+        (ec.Problem.from_points([[1], [1], [1]], 2), "from the 3 candidates does better"),
         (ec.Problem.from_matrix([[3.0]], 1), "is 3.00"),
         (ec.Problem.from_points(NOISE, 3, z=2), "the points have 6 coordinates"),
         (ec.Problem.from_points(sparse.csr_array(NOISE), 3, aggregate="sum"), "total distance"),

@@ -33,7 +33,7 @@ def command(out: str) -> None:
 
     OutFolder(out)  # Refuses a folder that cannot take the results, before anything is written.
     people, sites = _write_town(Path(out))
-    click.echo(f"{_ABOUT}\nWhich {CLINICS} should open?\n")
+    click.echo(click.wrap_text(f"{_ABOUT} Which {CLINICS} should open?") + "\n")
     data = DataOptions(
         demand=people,
         id="id",

@@ -59,7 +59,8 @@ def _bar_rows(
     def label(name: str, size: float) -> str:
         return _shortened(name) + ("" if words.each else f"  ({wording.size(size)})")
 
-    labels = [label(setting.group_name(name, words), sizes[name]) for name in names]
+    shown = [setting.group_name(name, words) if len(sizes) > 1 else "Everyone" for name in names]
+    labels = [label(text, sizes[name]) for text, name in zip(shown, names, strict=True)]
     costs = {key: [p.group_costs[name] for name in names] for key, p in comparison.plans.items()}
     if words.aggregate == "mean" and len(sizes) > 1:
         labels.append(label("Everyone's mean" if words.each else "Everyone", comparison._people))

@@ -25,7 +25,7 @@ MOST_DOTS = 20_000  # Beyond this, clients that share a cell of a grid are drawn
 MOST_CANDIDATES = 600
 MOST_NUMBERED = 40
 _GRID = 180
-_MAP_WIDTH = 3.8
+_MAP_WIDTH = 3.68
 # Light to dark, so that long trips stand out to any eye and on any printer.
 _TRIP_COLORS = ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 0.86, 64)))
 
@@ -89,7 +89,7 @@ class PlanMaps:
         (west, south), (east, north) = middle - half, middle + half
         labels = self._layout.axis_labels
         axes.set(xlim=(west, east), ylim=(south, north), xlabel=labels[0], ylabel=labels[1])
-        axes.locator_params(nbins=5, min_n_ticks=3)
+        axes.locator_params(nbins=5, min_n_ticks=3, steps=[1, 2, 5, 10])
         axes.tick_params(labelsize=8.5)
         axes.tick_params(axis="y", labelrotation=90)
         for tick in axes.get_yticklabels():
