@@ -11,9 +11,10 @@ from .gains import HAIR, best_openings, bound_from, make_certificate
 from .seeding import draw
 from .workspace import SITES_PER_CENTER, Workspace
 
-_EPOCH_STEPS = (100, 300)  # More where the exact pass is dear.
+_EPOCH_STEPS = (100, 200)  # More where the exact pass is dear.
 _FIRST_REACH = 0.3  # Of the way from a client's nearest centre to its second.
-_MIXING_DECAY, _LEAST_MIXING = 0.7, 0.004
+_MIXING_DECAY, _LEAST_MIXING = 0.84, 0.004
+_STEPS_PER_DECAY = 50
 _RESTART_STEP, _RESTART_MIXING = 2e-3, 0.03
 
 
@@ -31,15 +32,14 @@ class Ascent:
         )
         radii = (first + _FIRST_REACH * (np.maximum(first, second) - first)) ** z
         leaning = 0.01 + (record.group_costs / record.cost) ** 8
-        self.cutoff: float | None = None  # None for just below the best plan's cost.
         self.gains: Floats = np.zeros(record.problem.n_candidates)  # At the last exact pass.
         self.value = -math.inf  # The bound of that pass, before its cutoff.
+        self.cutoff = math.inf
         self._shares = np.zeros(record.problem.n_candidates)
         self._certified = False
         self._lay(space.first_columns(SITES_PER_CENTER), radii, leaning / leaning.sum())
 
     def _lay(self, columns: Ints, radii: Floats, multipliers: Floats) -> None:
-        self.__dict__.pop("ground", None), self.__dict__.pop("relaxation", None)
         self.ground = ground = self.space.ground(columns, radii)
         self.dual = new_dual(radii, multipliers, ground.lists.n_sites)
         self.dual.average.opened[:] = self._shares[ground.columns]
@@ -47,7 +47,7 @@ class Ascent:
 
     def _relax(self) -> None:
         ground, record = self.ground, self.record
-        self._cutoff = record.cost * (1 - HAIR) if self.cutoff is None else self.cutoff
+        self._cutoff = record.cost * (1 - HAIR)
         self.relaxation = relax(
             ground.lists,
             ground.weights,
@@ -62,27 +62,19 @@ class Ascent:
     @property
     def work(self) -> float:
         """Of one step."""
-        return float(self.dual.dials[volume.WORK])
+        return float(self.dual.dials[volume.WORK]) or self.ground.lists.size / 2 + 1
 
     def epoch(self) -> None:
         record, dials = self.record, self.dual.dials
-        problem = record.problem
-        pass_work = problem.n_clients * problem.n_candidates / 4
-        steps = int(
-            np.clip(pass_work / max(self.work, self.ground.lists.size / 2, 1), *_EPOCH_STEPS)
-        )
+        pass_work = record.problem.n_clients * record.problem.n_candidates / 8
+        steps = int(np.clip(pass_work / self.work, *_EPOCH_STEPS))
+        # On a part of the problem, the value is no bound and may pass the best plan's cost.
+        enough = record.cost * (1 - 2 * HAIR) - 0.99 * record.unit if self.is_whole else math.inf
         self._certified = False
-        enough = min(self._cutoff, record.cost * (1 - 1e-9)) if self.is_whole else math.inf
-        if record.unit and self.is_whole:
-            enough = min(enough, record.cost - 0.99 * record.unit)
-        goal = record.cost
-        if not self.is_whole:  # A part of the problem can have a bound above the best plan.
-            goal = max(goal, 1.002 * dials[volume.VALUE])
-        for _ in range(steps // 50):
-            climb(self.relaxation, self.dual, goal, enough, 50, record.budget)
-            dials[volume.MIXING] = max(_LEAST_MIXING, dials[volume.MIXING] * _MIXING_DECAY**0.5)
-            if not self.is_whole:
-                goal = max(goal, 1.002 * dials[volume.VALUE])
+        for _ in range(steps // _STEPS_PER_DECAY):
+            goal = record.cost if self.is_whole else max(record.cost, 1.002 * dials[volume.VALUE])
+            climb(self.relaxation, self.dual, goal, enough, _STEPS_PER_DECAY, record.budget)
+            dials[volume.MIXING] = max(_LEAST_MIXING, dials[volume.MIXING] * _MIXING_DECAY)
         self._shares[:] = 0
         self._shares[self.ground.columns] = self.dual.average.opened
         record.fractional = self.ground.columns, self.dual.average.opened.copy()
@@ -113,49 +105,43 @@ class Ascent:
             problem, record.distances, multipliers, prices, cutoff, record.budget
         )
         self.value = bound_from(float(prices.sum()), self.gains, problem.k, problem.keep)
-        self._certified = True
+        self.cutoff, self._certified = cutoff, True
         record.certify(certificate)
         record.budget.reserve = min(record.budget.elapsed - started, record.budget.time_limit / 10)
 
-    def adapt(self, *, refine: bool = False) -> bool:
-        """Bring in the candidates and the depth that the last pass showed to be missing.
-
-        With `refine`, also move to a finer summary. Returns whether there was one.
-        """
-        old, columns, space = self.dual, self._next_columns(), self.space
-        radii, multipliers = old.best.radii, old.best.multipliers
-        lifted = self.client_radii() if refine else radii
-        refined = refine and space.refine()
-        if refined:
-            radii = lifted[self.record.problem._groups.counted.searchsorted(space.clients.rows)]
-            columns = self._trimmed(columns)
-        shallow = (radii >= self.ground.lists.cap).any() if not refined else True
-        if shallow and self.record.problem.unreachable_cost is not None and not refined:
-            ceiling = self.record.problem.unreachable_cost**self.record.problem.z
-            shallow = ((radii >= self.ground.lists.cap) & (radii < ceiling)).any()
+    def adapt(self, *, stalled: bool) -> bool:
+        """Bring in what the last pass showed to be missing. Returns whether that was clients."""
+        record, space, old = self.record, self.space, self.dual
+        columns, radii, multipliers = self._next_columns(), old.best.radii, old.best.multipliers
+        if stalled and space.clients.owners is not None:
+            lifted = self.client_radii()
+            if space.refine():
+                radii = lifted[record.problem._groups.counted.searchsorted(space.clients.rows)]
+                self._lay(self._trimmed(columns), radii, multipliers)
+                return True
+        shallow = radii >= self.ground.lists.cap
+        if record.problem.unreachable_cost is not None:  # No list goes deeper than this.
+            shallow &= radii < record.problem.unreachable_cost**record.problem.z
         grown = not np.array_equal(columns, self.ground.columns)
-        if shallow or grown:
+        if grown or shallow.any():
             self._lay(columns, radii, multipliers)
-            if not refined:
-                self.dual.average.radii[:] = old.average.radii
-                self.dual.average.groups[:] = old.average.groups
-                self.dual.dials[volume.STEP] = max(old.dials[volume.STEP], _RESTART_STEP * grown)
-                self.dual.dials[volume.MIXING] = max(
-                    old.dials[volume.MIXING], _RESTART_MIXING * grown
-                )
-        elif self.cutoff is None and self.record.cost < self._cutoff:
+            self.dual.average.radii[:] = old.average.radii
+            self.dual.average.groups[:] = old.average.groups
+            for dial, least in ((volume.STEP, _RESTART_STEP), (volume.MIXING, _RESTART_MIXING)):
+                self.dual.dials[dial] = max(old.dials[dial], least * grown)
+        elif record.cost < self._cutoff:
             self._relax()
         if space.clients.owners is not None:
-            self._correct_for_summary()
-        return refined
+            self.relaxation.bonus[:] = self._missed_gains()
+        return False
 
-    def _correct_for_summary(self) -> None:
-        """Add to each site's gain what the summary misses of it, as the last pass measured."""
-        relaxation, dual = self.relaxation, self.dual
+    def _missed_gains(self) -> Floats:
+        """Per working site: its gain at the last exact pass, less its gain on the summary."""
+        dual = self.dual
         dual.dials[volume.VALUE] = -math.inf
-        volume.propose(relaxation, dual, self.record.cost)
-        volume.add_gains(relaxation, dual.trial, 0, len(dual.trial.u), dual.trial.gains)
-        relaxation.bonus[:] = self.gains[self.ground.columns] - dual.trial.gains
+        volume.propose(self.relaxation, dual, self.record.cost)
+        volume.add_gains(self.relaxation, dual.trial, 0, len(dual.trial.u), dual.trial.gains)
+        return self.gains[self.ground.columns] - dual.trial.gains
 
     def _next_columns(self) -> Ints:
         columns, k = self.ground.columns, self.record.problem.k
@@ -172,11 +158,6 @@ class Ascent:
     def _trimmed(self, columns: Ints) -> Ints:
         merit = np.where(self._shares[columns] > 1e-3, np.inf, self.gains[columns])
         return np.sort(columns[np.argsort(-merit, kind="stable")[: self.space.widest]])
-
-    def restart(self, cutoff: float) -> None:
-        """Go on among the plans that cost less than `cutoff` only."""
-        self.cutoff = cutoff
-        self._lay(self.ground.columns, self.dual.best.radii, self.dual.best.multipliers)
 
     def shortlist(self) -> Ints:
         """The working set, from the most open in the fractional plan down."""

@@ -48,7 +48,7 @@ class Tree:
     """Proves a bound for all plans on the ground. `floor` must hold for every other plan."""
 
     def __init__(
-        self, record: Record, ground: Ground, radii: Floats, multipliers: Floats, floor: float
+        self, record: Record, ground: Ground, floor: float, radii: Floats, multipliers: Floats
     ) -> None:
         self._record, self.ground, self._k = record, ground, record.problem.k
         self._relaxation = relax(
@@ -167,7 +167,7 @@ def _branching_set(relaxation: volume.Relaxation, dual: volume.Dual) -> Ints:
     """Sites of one label, and not the whole of a region."""
     region, opened = relaxation.region, dual.average.opened
     sizes = np.bincount(region - CLOSED, minlength=2)
-    client, label, within = nodes.best_ball(relaxation, opened, dual.best.radii)
+    client, label, within = nodes.best_ball(relaxation, opened)
     if client >= 0 and not os.environ.get("SINGLE"):
         starts, sites, costs = relaxation.by_client
         row = slice(starts[client], starts[client + 1])

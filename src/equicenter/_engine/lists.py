@@ -77,7 +77,13 @@ def build_lists(
 
 
 def sorted_rows(
-    distances: Distances, rows: Ints, columns: Ints, reach: Floats, z: float, most: int, budget: Budget
+    distances: Distances,
+    rows: Ints,
+    columns: Ints,
+    reach: Floats,
+    z: float,
+    most: int,
+    budget: Budget,
 ) -> Ragged:
     """The half of `build_lists` that goes from clients to candidates."""
 

@@ -57,15 +57,15 @@ def narrow(
 
 
 @kernel
-def best_ball(relaxation: Relaxation, opened: Floats, radii: Floats) -> tuple[int, int, float]:
+def best_ball(relaxation: Relaxation, opened: Floats) -> tuple[int, int, float]:
     """A client, label and cost that mark out a set of sites to branch on; client -1 if none.
 
     The best set holds about half a centre of the fractional plan, far from the other half.
     """
     starts, sites, costs = relaxation.by_client
     region, best_score, best = relaxation.region, 0.0, (-1, FREE, 0.0)
-    for p in range(len(radii)):
-        label, mass, paid, last = CLOSED, 0.0, 0.0, 0.0
+    for p in range(len(starts) - 1):
+        label, mass, last = CLOSED, 0.0, 0.0
         for entry in entries(starts, p):
             site, cost = sites[entry], costs[entry]
             if opened[site] < _TRACE or region[site] == CLOSED:
@@ -73,13 +73,12 @@ def best_ball(relaxation: Relaxation, opened: Floats, radii: Floats) -> tuple[in
             if label == CLOSED:
                 label = region[site]
             if mass > 0 and cost > last:
-                score = mass * (1 - mass) * (cost - last) / (radii[p] + relaxation.least_move[p])
-                score = mass * (1 - mass) * (cost - last) * relaxation.weights.heaviest[p] ** 0.0
+                score = mass * (1 - mass) * (cost - last)
                 if score > best_score:
                     best_score, best = score, (p, label, (cost + last) / 2)
             if region[site] != label:
                 break
-            mass, paid, last = mass + opened[site], paid + opened[site] * cost, cost
+            mass, last = mass + opened[site], cost
             if mass > 1 - _TRACE:
                 break
     return best
@@ -87,7 +86,7 @@ def best_ball(relaxation: Relaxation, opened: Floats, radii: Floats) -> tuple[in
 
 @kernel
 def listed_cost(relaxation: Relaxation, plan: Ints) -> float:
-    """A plan's cost; inf if some client has none of its centres in its list."""
+    """A plan's cost, or less where a client has none of its centres in its list."""
     starts, clients, costs = relaxation.by_site
     rows = relaxation.weights.by_client
     nearest, totals = np.empty(len(relaxation.limit)), np.empty(relaxation.weights.n_groups)

@@ -28,6 +28,17 @@ class Ground(NamedTuple):
     def positions(self, candidates: Ints) -> Ints:
         return self.columns.searchsorted(candidates)
 
+    def served(self, plan: Ints) -> tuple[Ints, Floats]:
+        """Each client's nearest of these positions and its cost; -1 and `beyond` if unlisted."""
+        starts, clients, costs = self.lists.by_site
+        site, paid = np.full(len(self.beyond), -1), np.full(len(self.beyond), np.inf)
+        for center in np.sort(plan):
+            span = slice(starts[center], starts[center + 1])
+            nearer = costs[span] < paid[clients[span]]
+            movers = clients[span][nearer]
+            site[movers], paid[movers] = center, costs[span][nearer]
+        return site, np.where(site < 0, self.beyond, paid)
+
     def only(self, sites: Ints) -> "Ground":
         """A smaller ground, of these positions and the kept sites."""
         sites = np.union1d(sites, self.kept)
@@ -60,6 +71,7 @@ class Chain:
             regained=np.zeros(k + 1),
             totals=np.zeros(weights.n_groups),
             change=np.zeros(weights.n_groups),
+            touched=np.zeros(weights.n_groups, np.int64),
             gradient=np.zeros(weights.n_groups),
             queue=np.zeros(n_sites, np.int64),
             waiting=np.zeros(n_sites, np.bool_),

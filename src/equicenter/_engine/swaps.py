@@ -46,6 +46,7 @@ class Plan(NamedTuple):
     regained: Floats  # Per slot: how much of that the site being priced would win back.
     totals: Floats  # Per group.
     change: Floats  # Per group: zero between calls.
+    touched: Ints  # Room to list the groups that a swap changes.
     gradient: Floats  # Per group: the multipliers behind u.
     queue: Ints  # A ring of the sites to look at.
     waiting: Bools  # Per site: in the queue, or barred from it.
@@ -173,7 +174,7 @@ def _helps_groups(arena: Arena, plan: Plan, site: int, slot: int) -> bool:
     """Whether the swap lowers the norm or, for EVERYONE, leaves the maximum as low."""
     starts, clients, costs = arena.by_site
     rows, near, slots, change = arena.weights.by_client, plan.near, plan.slots, plan.change
-    work = 0
+    touched, n_touched, work = plan.touched, 0, 0
     for closing in range(2):
         mover = plan.centers[slot] if closing else site
         for entry in entries(starts, mover):
@@ -184,18 +185,22 @@ def _helps_groups(arena: Arena, plan: Plan, site: int, slot: int) -> bool:
                 shift = min(0.0, costs[entry] - near[p, SECOND if mine else FIRST])
             if shift != 0:
                 for item in entries(rows.starts, p):
-                    change[rows.ids[item]] += rows.value[item] * shift
+                    g = rows.ids[item]
+                    if change[g] == 0:
+                        touched[n_touched] = g
+                        n_touched += 1
+                    # Never exactly 0 again, so that no group is listed twice.
+                    change[g] = (change[g] + rows.value[item] * shift) or 1e-300
                 work += rows.starts[p + 1] - rows.starts[p]
             work += 2
     worst, rise, highest = plan.levels[WORST], 0.0, 0.0
-    for g in range(len(change)):
-        if change[g] != 0:
-            after = plan.totals[g] + change[g]
-            highest = max(highest, after)
-            rise += _sharpen(after / worst + _NOISE, arena.sharpness)
-            rise -= _sharpen(plan.totals[g] / worst, arena.sharpness)
-            change[g] = 0.0
-    plan.counts[WORK] += work + len(change)
+    for g in touched[:n_touched]:
+        after = plan.totals[g] + change[g]
+        highest = max(highest, after)
+        rise += _sharpen(after / worst + _NOISE, arena.sharpness)
+        rise -= _sharpen(plan.totals[g] / worst, arena.sharpness)
+        change[g] = 0.0
+    plan.counts[WORK] += work + 8 * n_touched
     if arena.sharpness == EVERYONE:
         return highest <= plan.levels[BEST] * (1 + 1e-14)
     return rise < 0

@@ -12,7 +12,9 @@ from .summary import Clients, every_client, summarise
 # Sizes of lists, in entries.
 SMALL, COMFORTABLE, LARGEST = 2**20, 12 * 2**20, 20 * 2**20
 SITES_PER_CENTER = 40  # In a first working set.
+_LEAST_CENTERS = 5  # A smaller k gets the working set of this one.
 _LEAST_SUMMARISED = 20_000
+_LEAST_ERROR = 0.005  # Finer summaries than this wait until the ascent has stalled.
 _FIRST_CELLS, _CELLS_PER_CENTER, _REFINEMENT = 4_000, 200, 3
 
 
@@ -56,6 +58,18 @@ class Workspace:
         self._cells = cells
         return True
 
+    def refine_for(self, gap: float) -> None:
+        """Refine until the summary gets the best plan's cost right, to within the gap."""
+        record = self.record
+        assert record.nearest is not None
+        while self.clients.owners is not None:
+            starts, groups, weights = self.clients.weights.by_client
+            paid = record.nearest.first[self.clients.rows] ** record.problem.z
+            seen = np.bincount(groups, weights * np.repeat(paid, np.diff(starts)))
+            error = np.abs(seen - record.group_costs).max() / record.cost
+            if error <= max(gap, _LEAST_ERROR) or not self.refine():
+                return
+
     def single_out(self, plan: Ints) -> bool:
         """Give their own cells to clients whom the plan leaves out, unseen by the summary."""
         problem = self.record.problem
@@ -80,7 +94,7 @@ class Workspace:
         """Every candidate if that is cheap, else the plan and a random sample."""
         problem = self.record.problem
         k, total = problem.k, problem.n_candidates
-        width = min(max(per_center * k, 5 * per_center), self.widest)
+        width = min(per_center * max(k, _LEAST_CENTERS), self.widest)
         if total <= 1.5 * width or expected_entries(len(self.clients.rows), total, k) <= SMALL:
             return np.arange(total)
         return np.union1d(self.record.plan, self.rng.choice(total, width, replace=False))

@@ -158,9 +158,10 @@ def _encode(labels: Any, people: Floats, name: str) -> tuple[Ints, list[str]]:
             "label per client, a mapping of such columns, or group_weights for counts."
         )
     if array.dtype.kind in "OT":
-        seen: dict[Any, int] = {}
         try:
-            codes = np.array([seen.setdefault(label, len(seen)) for label in array.tolist()])
+            listed = array.tolist()
+            seen = {label: code for code, label in enumerate(dict.fromkeys(listed))}
+            codes = np.fromiter(map(seen.__getitem__, listed), np.int64, len(listed))
         except TypeError:
             raise InputError(f"{name} must hold plain labels, such as text or numbers.") from None
         distinct = list(seen)

@@ -12,7 +12,7 @@ from ..lists import Ragged, sorted_rows
 from ..record import Record
 from ..seeding import draw, filled
 from ..workspace import LARGEST
-from .programs import fractional_proof, integer_cover
+from .programs import fractional_cover, integer_cover
 from .weighting import search_cover
 
 _ALL_ACTIVE_PAIRS = 2**22
@@ -50,8 +50,12 @@ class Demands:
             # The worst of each cluster lie far apart, so each of them is news.
             order = missed[np.argsort(-burden[missed], kind="stable")]
             worst = order[np.unique(near.labels[order], return_index=True)[1]]
-            count = _LEAST_JOINING if math.isfinite(cutoff) else max(_LEAST_JOINING, len(self.active))
-            others = missed[draw(np.ones(len(missed)), count // (1 + 3 * math.isfinite(cutoff)), self._rng)]
+            count = (
+                _LEAST_JOINING if math.isfinite(cutoff) else max(_LEAST_JOINING, len(self.active))
+            )
+            others = missed[
+                draw(np.ones(len(missed)), count // (1 + 3 * math.isfinite(cutoff)), self._rng)
+            ]
             self.active = np.union1d(self.active, rows[np.concatenate([worst, others])])
             self._listed = None
         return bool((burden >= cutoff).any())
@@ -63,7 +67,9 @@ class Demands:
             heaviest, sites = self._groups.heaviest[self.active], np.arange(len(self._useful))
             reach = (record.cost / heaviest) ** (1 / z) * (1 + HAIR)
             self._listed = None
-            listed = sorted_rows(record.distances, self.active, sites, reach, z, LARGEST, record.budget)
+            listed = sorted_rows(
+                record.distances, self.active, sites, reach, z, LARGEST, record.budget
+            )
             listed.value[:] *= np.repeat(heaviest, np.diff(listed.starts))
             self._listed, self._listed_below = listed, record.cost
         return self._listed
@@ -109,8 +115,8 @@ class Demands:
         if len(rows) <= k:
             return None
         hard = self._hard[rows]
-        found = fractional_proof(matrix, k, hard, self._useful, self._rng, self._record.budget)
-        self._hard[rows] = hard
+        found, _ = fractional_cover(matrix, k, hard, self._useful, self._rng, self._record.budget)
+        self._hard[rows] |= hard
         if found is None:
             return None
         prices[rows] = found

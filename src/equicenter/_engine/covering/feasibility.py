@@ -49,9 +49,7 @@ def _unserved(record: Record) -> Ints:
     return rows[np.isinf(record.nearest.first[rows])]
 
 
-def _cover(
-    record: Record, demands: Demands, k: int, most_rounds: float
-) -> tuple[Ints | None, int]:
+def _cover(record: Record, demands: Demands, k: int, most_rounds: float) -> tuple[Ints | None, int]:
     """A plan of k centres that serves everyone, if found; and the least k not ruled out."""
     free, plan = k - len(record.problem.keep), record.plan
     work, nodes, rounds = float(_FIRST_WORK), _FIRST_NODES, 0

@@ -1,7 +1,6 @@
 """k-center: search over the radius, with a set cover at each."""
 
 import math
-import os
 
 import numpy as np
 
@@ -52,8 +51,6 @@ class _Radius:
             work, nodes = work * _GROWTH, min(nodes * _GROWTH, 2**30)
             if not record.done:
                 self._shrink(work)
-            if os.environ.get("V"):
-                print(f"{record.budget.elapsed:.2f} {len(self._demands.active)} {record.cost} {record.lower_bound}")
 
     def _shrink(self, work: float) -> None:
         """Find better plans, until a search of this much work fails just below the best."""
@@ -88,7 +85,10 @@ class _Radius:
                     high = level
                 else:
                     low, best = level, prices
-                if high - low < max(_FIRST_PRECISION * record.gap, 1e-3) * low and high < record.cost:
+                if (
+                    high - low < max(_FIRST_PRECISION * record.gap, 1e-3) * low
+                    and high < record.cost
+                ):
                     break
         finally:
             if best is not None:

@@ -19,17 +19,18 @@ _MOST_BITS = 2**31
 
 def _covering_program(matrix: Any) -> Program:
     n_rows, n_sites = matrix.shape
-    unlimited = np.full(n_sites, np.inf)
-    return Program(np.ones(n_sites), matrix, np.ones(n_rows), np.full(n_rows, np.inf), unlimited)
+    rows = np.ones(n_rows), np.full(n_rows, np.inf)
+    return Program(np.ones(n_sites), matrix, *rows, np.zeros(n_sites), np.full(n_sites, np.inf))
 
 
-def fractional_proof(
+def fractional_cover(
     matrix: Any, k: int, hard: Bools, useful: Bools, rng: np.random.Generator, budget: Budget
-) -> Floats | None:
-    """Row prices that sum to more than k, of which no site covers more than 1; or None.
+) -> tuple[Floats | None, Floats | None]:
+    """Row prices that sum to more than k, of which no site covers more than 1; or failing
+    those, shares of sites that cover every row once scaled to sum k.
 
-    Rows and sites join the linear program as they are found to matter. `hard` and `useful`
-    mark them, for the next call. Every row must have a site.
+    Rows and sites join the linear program as they are found to matter. It starts from
+    the `hard` rows and `useful` sites, and leaves there what mattered in the end. Every row must have a site.
     """
     whole = matrix.nnz <= _WHOLE_ENTRIES
     rows, sites = hard | whole, useful | whole
@@ -43,14 +44,13 @@ def fractional_proof(
         sites[part.indices[part.indptr[:-1][bare]]] = True
         solution = solve_program(_covering_program(part[:, np.flatnonzero(sites)]), budget)
         if solution.x is None or solution.duals is None:
-            return None
+            return None, None
         prices, shares = np.zeros(len(rows)), np.zeros(len(sites))
         prices[at], shares[sites] = np.maximum(solution.duals, 0), solution.x
-        hard |= prices > 0
-        useful |= shares > 0
+        hard[:], useful[:] = prices > 0, useful | (shares > 0)
         loads = prices[at] @ part
         if prices.sum() > (k + _MARGIN) * loads.max():
-            return prices / loads.max()
+            return prices / loads.max(), None
         if solution.bound > k + _MARGIN:
             wanted = np.where(sites, 0, loads - 1 - 1e-9)
             added = np.append(draw(wanted, 3 * batch, rng), wanted.argmax())
@@ -60,7 +60,7 @@ def fractional_proof(
             wanted = np.where(rows, 0, solution.bound / (k + _MARGIN) - matrix @ shares - 1e-9)
             rows[draw(wanted, batch, rng)] = True
         if wanted.max() <= 0:
-            return None
+            return None, shares
 
 
 def integer_cover(
@@ -80,6 +80,7 @@ def integer_cover(
         matrix=sparse.vstack([part, sparse.csr_array(ones[None, :])]),
         least=np.append(np.ones(len(rows)), 0),
         most=np.append(np.full(len(rows), np.inf), k),
+        lower=0 * ones,
         upper=ones,
         n_integers=len(sites),
     )

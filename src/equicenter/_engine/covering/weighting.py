@@ -60,7 +60,9 @@ def search_cover(
     state = rng.integers(2**63, size=1).astype(np.uint64)
     while len(start) and cover.counts[_UNCOVERED] and cover.counts[_WORK] < work:
         budget.check()
-        _walk(by_client, by_site, cover, state, int(min(work, cover.counts[_WORK] + _SLICE_WORK)) + 1)
+        _walk(
+            by_client, by_site, cover, state, int(min(work, cover.counts[_WORK] + _SLICE_WORK)) + 1
+        )
     return cover.centers, not cover.counts[_UNCOVERED]
 
 
@@ -121,7 +123,10 @@ def _walk(
                     regained[slots[p]] += weight[p]
             for j in range(n_touched):
                 slot = touched[j]
-                score, age = gain + regained[slot] - loss[slot], free_at[site] + free_at[centers[slot]]
+                score, age = (
+                    gain + regained[slot] - loss[slot],
+                    free_at[site] + free_at[centers[slot]],
+                )
                 better = score > best or (score == best and age < best_age)
                 if better and free_at[centers[slot]] <= step:
                     best, best_site, best_slot, best_age = score, site, slot, age
