@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from ._model.result import Progress as Progress
     from ._model.result import Result as Result
     from ._solve import solve as solve
+    from .approx._coreset import Coreset as Coreset
+    from .approx._coreset import coreset as coreset
 
 __version__ = "0.1.0"
 
@@ -29,6 +31,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Certificate": "_model.result",
     "Comparison": "_decide.comparison",
+    "Coreset": "approx._coreset",
     "Evaluation": "_model.result",
     "InfeasibleError": "_model.errors",
     "InputError": "_model.errors",
@@ -40,6 +43,7 @@ _HOMES = {
     "UndecidedError": "_model.errors",
     "VerificationError": "_model.errors",
     "compare": "_decide.comparison",
+    "coreset": "approx._coreset",
     "evaluate": "_evaluate",
     "solve": "_solve",
     "sweep": "_decide.sweep",

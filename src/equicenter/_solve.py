@@ -16,6 +16,9 @@ from ._runtime.budget import Budget
 _METHODS = {
     "auto": ("._engine.auto", "._anywhere"),
     "local": ("._engine.auto", "._anywhere"),
+    "epas": (".approx._methods", ".approx._lattice"),
+    "closure": (".approx._methods", ".approx._lattice"),
+    "projection": (".approx._methods", ".approx._lattice"),
 }
 
 

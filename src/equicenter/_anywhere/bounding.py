@@ -50,11 +50,19 @@ def prove_bound(
     )
     prices = scout(weighted, budget, rng, _GAP).certificate.prices
     if cells is not None:
-        radii, prices = prices / weights, u.copy()
-        prices[groups.counted] *= radii[cells.owners]
+        prices = u * _lifted(record, cells, prices / weights)
     with budget.overtime():
         found = make_certificate(problem, record.distances, multipliers, prices, budget=budget)[0]
         record.certify(replace(found, bound=found.bound / record.problem._anywhere_divisor))
+
+
+def _lifted(record: FreeRecord, cells: Outline, radii: Floats) -> Floats:
+    """Each client's radius is its cell's, adjusted halfway for its own cost in the best plan."""
+    assert record.nearest is not None
+    costs, rows = record.nearest.first**record.problem.z, record.problem._groups.counted
+    lifted = np.zeros(len(costs))
+    lifted[rows] = (radii - costs[cells.stand_ins] / 2)[cells.owners] + costs[rows] / 2
+    return np.maximum(lifted, costs)
 
 
 def _seconds_for_pass(record: FreeRecord) -> float:

@@ -34,11 +34,12 @@ class Spot(NamedTuple):
     cost: float
     centers: Floats
     multipliers: Floats
+    promise: float  # The groups' mean under the multipliers: about what a sharper stage can reach.
 
 
 ROUGH = (Stage(8, 0.03, 1e-4, 25), Stage(40, 0.01, 2e-5, 25))
+SHARP = (Stage(40, 1e-2, 2e-6, 40), Stage(100, 1e-3, 1e-6, 40), Stage(400, 1e-3, 1e-6, 40))
 FINE = (
-    Stage(40, 1e-2, 1e-6, 40),
     Stage(100, 1e-3, 1e-7, 60),
     Stage(400, 1e-4, 1e-8, 60),
     Stage(2000, 1e-5, 1e-10, 60),
@@ -51,7 +52,7 @@ def spot_at(cloud: Cloud, centers: Floats, multipliers: Floats | None = None) ->
     costs = cloud.group_costs(cloud.reach(centers, NO_BLUR).norms)
     if multipliers is None:
         multipliers = np.full(len(costs), 1 / len(costs))
-    return Spot(float(costs.max()), centers, multipliers)
+    return Spot(float(costs.max()), centers, multipliers, float((multipliers * costs).sum()))
 
 
 class _SoftMaximum:
@@ -127,12 +128,9 @@ def step(
 
 
 def descend(cloud: Cloud, spot: Spot, stages: Sequence[Stage], budget: Budget) -> Spot:
-    """The best spot on the way."""
-    best = spot
     for stage in stages:
         spot = step(cloud, spot, stage, budget)
-        best = spot if spot.cost <= best.cost else best
-    return best
+    return spot
 
 
 def use_slack(cloud: Cloud, people: Floats, spot: Spot, budget: Budget) -> Floats:

@@ -21,7 +21,7 @@ class Outline(NamedTuple):
     owners: Ints  # Per client with weight: its cell.
 
     def add_up(self, values: Floats) -> Floats:
-        return np.bincount(self.owners, values)
+        return np.asarray(np.bincount(self.owners, values), np.float64)
 
     def merge(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """Add up the rows, one per client with weight, of each cell."""

@@ -1,11 +1,11 @@
 """Finding free centres: a start on the clients, descents, and kicks out of local minima."""
 
-from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .._engine.auto import optimise
 from .._engine.record import Record
@@ -13,15 +13,25 @@ from .._engine.seeding import draw, filled
 from .._model.groups import build_groups
 from .._runtime.arrays import Floats
 from .cloud import Cloud, framed
-from .descent import FINE, NO_BLUR, ROUGH, Spot, descend, spot_at, step, use_slack
+from .descent import FINE, NO_BLUR, ROUGH, SHARP, Spot, descend, spot_at, step, use_slack
 from .outline import Outline
 from .record import FreeRecord, as_dense
 
-_PATIENCE, _PATIENCE_PER_CENTER = 8, 2  # Kicks in a row that gain nothing.
-_KICK_WORK, _LOOKS_PER_KICK = 8e9, 40
+_PATIENCE, _PATIENCE_PER_CENTER = 10, 6  # Kicks in a row that gain nothing.
+_KICK_WORK, _LOOKS_PER_KICK = 8e9, 50
+_MOST_KICKED = 3
 _WORTHWHILE = 1e-4  # Of the cost.
 _MOST_OFFSET_GROUPS = 256  # With more, what cells miss of a group depends too much on the plan.
-_LARGEST_SERIAL_BLAS = 4096
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _serial_blas() -> Any:
+    """Its threads only slow L-BFGS down, and would make long sums depend on their number."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 class Placer:
@@ -41,16 +51,17 @@ class Placer:
         record.offer_points(starts[1])
         if record.cost == 0:
             return
-        with self._repeatable():
+        with _serial_blas():
             cloud = self._whole if cells is None else self._centroids(cells)
             spots = (spot_at(cloud, self._enter(points)) for points in starts)
-            descents = (descend(cloud, spot, ROUGH, self._budget) for spot in spots)
+            descents = (descend(cloud, spot, ROUGH + SHARP, self._budget) for spot in spots)
             best = min(descents, key=lambda spot: spot.cost)
             self._offer(best.centers)
             best = self._kick_around(cloud, best)
-            if cloud is not self._whole:
-                best = descend(cloud, best, FINE[:3], self._budget)
+        unpolished = record.points
         self.polish(self._frame.leave(best.centers), best.multipliers)
+        if np.array_equal(record.points, unpolished):  # The cells ranked two plans wrongly.
+            self.polish(unpolished, self.multipliers)
 
     def polish(self, points: Floats, multipliers: Floats | None = None) -> None:
         """Descend on every client until nothing more is gained."""
@@ -58,7 +69,7 @@ class Placer:
         best = spot = spot_at(cloud, self._enter(points), multipliers)
         self._offer(spot.centers)
         large = cloud.work(len(points)) > 1e7  # Its partition never quite comes to rest.
-        with self._repeatable():
+        with _serial_blas():
             for number, stage in enumerate(FINE):
                 stage = stage._replace(tolerance=max(stage.tolerance, 1e-6 * large))
                 before, spot = spot.cost, step(cloud, spot, stage, self._budget)
@@ -66,7 +77,7 @@ class Placer:
                 if spot.cost < best.cost:
                     best = spot
                     self._offer(spot.centers)
-                if number > 1 and abs(before - spot.cost) <= (2e-5 if large else 1e-9) * before:
+                if number > 0 and abs(before - spot.cost) <= (2e-5 if large else 1e-9) * before:
                     break
             if len(self.multipliers) > 1 and best.cost > 0:
                 people = record.problem._groups.people[self._rows]
@@ -77,12 +88,6 @@ class Placer:
 
     def _offer(self, centers: Floats) -> None:
         self._record.offer_points(self._frame.leave(centers))
-
-    def _repeatable(self) -> AbstractContextManager[Any]:
-        """BLAS adds long vectors in an order that depends on its number of threads."""
-        if self._whole.by_products or self._record.points.size > _LARGEST_SERIAL_BLAS:
-            return threadpool_limits(1, "blas")
-        return nullcontext()
 
     def _best_on_clients(self, cells: Outline | None) -> Floats:
         """Swap search settles which regions get a centre far better than a descent can."""
@@ -113,24 +118,29 @@ class Placer:
         return cloud
 
     def _kick_around(self, cloud: Cloud, best: Spot) -> Spot:
-        """Move one centre to a client who is badly served, descend, and keep what gains."""
+        """Move a few centres, descend, and keep what gains."""
         k, failures = len(best.centers), 0
-        for _ in range(int(_KICK_WORK / _LOOKS_PER_KICK / (cloud.work(k) + 1e5)) if k > 1 else 0):
+        for _ in range(int(_KICK_WORK / _LOOKS_PER_KICK / (cloud.work(k) + 4e5)) if k > 1 else 0):
             if failures >= _PATIENCE + _PATIENCE_PER_CENTER * k:
                 break
-            leaning = 0.9 * best.multipliers + 0.1 / len(best.multipliers)
-            costs = cloud.client_costs(cloud.reach(best.centers, NO_BLUR).norms)
-            target = draw((cloud.weights @ leaning) * costs, 1, self._rng)
-            if len(target) == 0:
-                break
-            centers = best.centers.copy()
-            point = as_dense(cloud.points[target])[0]
-            radius = np.linalg.norm(point) if self._frame.spherical else 1.0
-            if radius > 0:
-                centers[self._rng.integers(k)] = point / radius
-            spot = descend(cloud, spot_at(cloud, centers, leaning), ROUGH, self._budget)
+            spot = descend(cloud, self._kicked(cloud, best), ROUGH, self._budget)
+            for stage in SHARP:
+                if spot.promise < best.cost * (1 - _WORTHWHILE):
+                    spot = step(cloud, spot, stage, self._budget)
             failures = 0 if spot.cost < best.cost * (1 - _WORTHWHILE) else failures + 1
             if spot.cost < best.cost:
                 best = spot
                 self._offer(best.centers)
         return best
+
+    def _kicked(self, cloud: Cloud, spot: Spot) -> Spot:
+        """Random centres go to points that are badly served, in the groups that are worst off."""
+        centers, rng = spot.centers.copy(), self._rng
+        leaning = 0.8 * spot.multipliers + 0.2 / len(spot.multipliers)
+        costs = cloud.client_costs(cloud.reach(centers, NO_BLUR).norms)
+        count = int(rng.integers(1, min(_MOST_KICKED, len(centers)) + 1))
+        points = as_dense(cloud.points[draw((cloud.weights @ leaning) * costs, count, rng)])
+        if self._frame.spherical:
+            points /= np.linalg.norm(points, axis=1, keepdims=True)
+        centers[rng.choice(len(centers), len(points), replace=False)] = points
+        return spot_at(cloud, centers, leaning)

@@ -17,6 +17,7 @@ COMMANDS = (
     "evaluate",
     "sweep",
     "verify",
+    "coreset",
     "generate",
 )
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import json
 import math
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from .._model.memory import require_memory
 from .._model.sources import EARTH_RADIUS_KM
 from .._runtime.arrays import Floats
 from ..instances import hard_k_center, town
-from .table_files import check_table_files, write_table_files
+from .table_files import beside, check_table_files, suggest, write_table_files
 from .terminal import printable
 
 Graph = tuple[Any, Any]  # Classes and edges.
@@ -29,10 +28,6 @@ def _places(points: Floats) -> dict[str, Floats]:
     """The town lies at sea, where the equator meets the prime meridian and degrees are square."""
     lon, lat = (points * (180 / math.pi / EARTH_RADIUS_KM)).round(6).T
     return {"x": points[:, 0] + 0.0, "y": points[:, 1] + 0.0, "lat": lat + 0.0, "lon": lon + 0.0}
-
-
-def _suggest(*words: object) -> None:
-    click.echo("  " + printable(shlex.join(["equicenter", *map(str, words)])))
 
 
 def write_town(
@@ -52,7 +47,7 @@ def write_town(
         options, k = ["--sites", sites_out, "--site-id", "id"], min(8, n_sites)
     write_table_files(tables)
     click.echo(printable(f"Wrote {written}. To solve it:"))
-    _suggest("solve", out, "-k", k, "--id", "id", "--group", "age", "--group", "income", *options)
+    suggest("solve", out, "-k", k, "--id", "id", "--group", "age", "--group", "income", *options)
 
 
 def random_graph(k: int, size: int, density: float, seed: int) -> Graph:
@@ -91,7 +86,7 @@ def write_hard(
     overwrite: bool,
 ) -> None:
     clients = Path(out)
-    sites = Path(sites_out or clients.parent / f"{clients.stem}-sites{clients.suffix}")
+    sites = Path(sites_out or beside(clients))
     check_table_files([clients, sites], inputs, overwrite)
     made = hard_k_center(*graph, q=q, eta=eta, seed=seed)
     axes = {f"x{i + 1}": axis for i, axis in enumerate(made.points.T.astype(np.int8, order="C"))}
@@ -108,7 +103,7 @@ def write_hard(
         f"The best plan costs at most {made.yes_cost:g} if the graph has an independent set with "
         f"a vertex from every class,\nand at least {made.no_cost:g} if it has none. To find out:"
     )
-    _suggest(
+    suggest(
         *("solve", clients, "-k", made.problem.k, "--id", "id", "--k-center", "--gap", 0),
         *("--sites", sites, "--site-id", "id", "--metric", "minkowski", "--p", q, "--z", q),
         *("--features", ",".join(axes)),

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import click
 import pyarrow as pa
 import pyarrow.parquet
 
 from .._files.output.atomic import check_new_file, writing_file
 from .._files.output.sheets import sheet, write_sheet
 from .._model.errors import InputError
+from .terminal import printable
 
 _PARQUET = (".parquet", ".pq")
 
@@ -39,3 +42,16 @@ def write_table_files(tables: Mapping[Path, Mapping[str, Any]]) -> None:
                 pyarrow.parquet.write_table(pa.table(dict(columns)), draft)
             else:
                 write_sheet(sheet(columns), draft)
+
+
+def beside(clients: Path) -> Path:
+    """The default name for the sites that go with a table of clients."""
+    return clients.parent / f"{clients.stem}-sites{clients.suffix}"
+
+
+def suggest(*words: object) -> None:
+    """Print a command that can be pasted into a shell."""
+    spelt = (
+        f"{word:.17g}" if isinstance(word, float) and word % 1 == 0 else word for word in words
+    )
+    click.echo("  " + printable(shlex.join(["equicenter", *map(str, spelt)])))

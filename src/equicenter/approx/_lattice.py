@@ -1,0 +1,111 @@
+"""The method "epas" with centres anywhere: a grid net of space stands in for the candidates."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._anywhere import FreeRecord, Placer, place_and_bound
+from .._anywhere.record import as_dense
+from .._engine.run import Run
+from .._evaluate import with_candidates
+from .._model.errors import InputError
+from .._model.result import Result
+from .._runtime.arrays import Floats
+from .._runtime.budget import Budget
+from ._accuracy import as_accuracy
+from ._assumptions import require_listed, rounding_of
+from ._coreset import ring_coreset
+from ._merging import for_search, typical_distance
+from ._search import Search, earned, is_proven
+
+_MOST_AXES = 3
+_MOST_CELLS = 500_000
+# The factor allows the bound's z-th root to fall short of the cost's by some share. These are
+# the parts of it that each step may use; the coreset uses its part twice.
+_CORESET, _SEARCH, _SPACING, _WIDENING = 0.06, 0.25, 0.45, 0.12
+
+
+def run(request: Run) -> Result:
+    if request.method != "epas":
+        require_listed(request.problem, f'The method "{request.method}"')
+    record, epsilon = FreeRecord(request), as_accuracy(request.epsilon)
+    source, rng = record.source, np.random.default_rng(request.seed)
+    if source.metric in ("cosine", "haversine") or source.clients.shape[1] > _MOST_AXES:
+        flat = source.metric not in ("cosine", "haversine")
+        fault = f"there are {source.clients.shape[1]}" if flat else f"the metric is {source.metric}"
+        raise InputError(
+            'With centres anywhere, the method "epas" lays a grid over one to three flat '
+            f'dimensions, but {fault}. Use the method "auto", or list candidates.'
+        )
+    with request.budget.until_stopped():
+        placer = place_and_bound(record, rng, bound=True)
+        while placer and record.cost > 0:
+            before = record.cost
+            _search_grid(record, placer, epsilon, rng)
+            if is_proven(record, 1 + epsilon) or record.cost == before:
+                break  # Otherwise a better plan has called for a finer grid.
+    return record.result(earned(record, 1 + epsilon))
+
+
+def _search_grid(
+    record: FreeRecord, placer: Placer, epsilon: float, rng: np.random.Generator
+) -> None:
+    problem, budget, z = record.problem, record.budget, record.problem.z
+    room, root = 1 - (1 + epsilon) ** (-1 / z), record.cost ** (1 / z)
+    assert record.nearest is not None
+    core = ring_coreset(
+        problem, record.nearest, record.cost, (1 + _CORESET * room) ** z - 1, budget
+    )
+    clients = as_dense(record.source.clients[core.clients])
+    spacing = _SPACING * room * typical_distance(problem, record.cost)
+    grid = grid_points(clients, spacing, _WIDENING * room, record.source.p, budget)
+    grid = np.vstack([grid, record.points])
+    sited = replace(with_candidates(for_search(core.problem), grid), k=problem.k)
+    search = Search(sited, np.arange(len(grid)), np.empty(0, np.int64), budget)
+    search.record.offer(np.arange(len(grid) - problem.k, len(grid)))
+    points = grid[search.run(1 - (1 - _SEARCH * room) ** z, rng)]
+    with budget.overtime():
+        record.offer_points(points)
+    bound = (search.root_bound - _SPACING * room * root) / (1 + _WIDENING * room) - core.movement
+    record.prove((max(bound, 0.0) * (1 - rounding_of(problem))) ** z)
+    record.notes[:] = [
+        f"The coreset kept {len(clients):,} of {problem.n_clients:,} clients, and the grid has "
+        f"{len(grid):,} points."
+    ]
+    placer.polish(points)
+
+
+def grid_points(
+    clients: Floats, spacing: float, widening: float, p: float, budget: Budget
+) -> Floats:
+    """Each spot in the clients' box has one within `spacing` + `widening` × its gap to them.
+
+    Some best plan lies in that box, because moving a centre into it shortens every trip.
+    """
+    low, high = clients.min(axis=0), clients.max(axis=0)
+    spans = high > low
+    if not spans.any():
+        return clients[:1]
+    diagonal = np.array(
+        list(itertools.product(*([-1.0, 1.0] if each else [0.0] for each in spans)))
+    )
+    corner = float(np.linalg.norm(diagonal[0], p))
+    half = spacing / corner * (1 - 1e-9)
+    half *= 2.0 ** max(0, np.ceil(np.log2((high - low).max() / 2 / half)))
+    tree, middles, done = KDTree(clients), (low + half * spans)[None], []
+    while len(middles):
+        budget.check()
+        gaps = np.maximum(tree.query(middles, p=p)[0] - half * corner, 0)
+        fine = half * corner <= spacing + widening * gaps
+        done.append(middles[fine])
+        half /= 2
+        middles = (middles[~fine, None] + half * diagonal).reshape(-1, len(low))
+        middles = middles[(middles - half <= high).all(axis=1)]
+        if (count := len(middles) + sum(map(len, done))) > _MOST_CELLS:
+            raise InputError(
+                f'With centres anywhere, the method "epas" would search a grid of at least '
+                f'{count:,} points, which is too many. Raise epsilon, or use the method "auto".'
+            )
+    return np.clip(np.vstack(done), low, high)
