@@ -73,6 +73,16 @@ def test_fairness_can_be_free():
     assert "costs nothing" in repr(ec.compare(problem, ec.solve(problem)))
 
 
+def test_an_unproven_average_is_not_called_the_best():
+    free = ec.Problem.from_points(
+        [0, 1, 9, 10], 2, groups=["a", "b", "a", "b"], weights=[2, 1, 2, 1]
+    )
+    best = ec.evaluate(free, [0, 2])
+    assert "there may be one" in repr(replace(ec.compare(free, best), mean_bound=0))
+    problem = ec.Problem.from_matrix(TRIPS, 1, **LINE)
+    assert "of those found" in repr(replace(ec.compare(problem, ec.solve(problem)), mean_bound=1))
+
+
 def test_a_poor_plan_is_not_called_a_gain():
     problem = ec.Problem.from_matrix(TRIPS, 1, **LINE)
     sentence = ec.compare(problem, ec.evaluate(problem, [2]), baseline=[1]).sentences()[1]

@@ -24,6 +24,7 @@ HOSTILE = [
     r"$\bad{$",
     "_北\x1b[2J",
     "{{7*7}}",
+    "Le\xa0Mans",
 ]
 
 

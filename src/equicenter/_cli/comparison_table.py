@@ -10,6 +10,7 @@ from .._decide import wording
 from .._decide.comparison import PLAN_TITLES, Comparison
 from .._decide.tradeoff import TradeoffResult
 from .._decide.wording import Wording
+from .._runtime.text import printable
 
 _GROUPS_SHOWN = 12
 
@@ -36,7 +37,7 @@ def print_comparison(
     words = comparison._wording(unit, heading)
     rival = "baseline" if "baseline" in comparison.plans else "average"
     headings = [
-        wording.printable(heading) or "Group",
+        printable(heading) or "Group",
         "Size",
         *map(PLAN_TITLES.get, comparison.plans, comparison.plans),
     ]
@@ -57,7 +58,7 @@ def _comparison_rows(comparison: Comparison, words: Wording, rival: str) -> list
 
     def row(name: str, size: float, costs: Sequence[float], at: int) -> list[str]:
         shares = map(wording.percent, (shifts.better_off[at], shifts.worse_off[at]))
-        return [wording.printable(name), wording.size(size), *map(wording.number, costs), *shares]
+        return [printable(name), wording.size(size), *map(wording.number, costs), *shares]
 
     rows = []
     if words.each:

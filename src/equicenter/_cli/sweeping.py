@@ -19,6 +19,7 @@ from .._files.output.record import FORMAT, plan_record, to_json
 from .._files.output.saving import save_result
 from .._files.output.sheets import sheet_text
 from .._model.result import Evaluation, Progress, Result
+from .._runtime.text import counted, printable
 from .comparison_table import print_table
 from .documents import report_documents
 from .failures import INTERRUPTED, naming_clients
@@ -70,7 +71,7 @@ def _print(results: list[Result], legend: Legend, today: Evaluation | None) -> N
             else wording.bound_number(result.lower_bound, 4),
             wording.gap_percent(result.gap),
             gain,
-            wording.printable(name),
+            printable(name),
             result.status.replace("_", " "),
         ]
         for result, gain, name in zip(results, gains_per_step(results), worst, strict=True)
@@ -84,7 +85,7 @@ def _print(results: list[Result], legend: Legend, today: Evaluation | None) -> N
         enough = [result.k for result in results if result.cost <= today.cost]
         verdict = f"A plan with {enough[0]}" if enough else "None of these plans"
         console.print(
-            f"\nToday, with {wording.counted(today.k, 'site')}, the cost is "
+            f"\nToday, with {counted(today.k, 'site')}, the cost is "
             f"{words.amount(wording.number(today.cost, 4))}. {verdict} does at least as well."
         )
 

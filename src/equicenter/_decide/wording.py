@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from .._model.result import OPTIMALITY_TOLERANCE
+from .._runtime.text import printable
 
 _TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"}
 _DIGITS = 3
@@ -50,17 +51,6 @@ def size(weight: float) -> str:
 
 def people(weight: float) -> str:
     return "1 person" if weight == 1 else f"{size(weight)} people"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def printable(text: str) -> str:
-    """Control characters spelt out, so that they cannot act on a terminal or break a chart."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 @dataclass(frozen=True)

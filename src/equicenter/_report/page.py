@@ -16,6 +16,7 @@ from .._decide.tradeoff import TradeoffResult
 from .._decide.wording import Wording
 from .._model.problem import Problem
 from .._model.result import Result
+from .._runtime.text import counted, printable
 from . import charts, maps, verdict
 from .projection import lay_out
 from .setting import Setting
@@ -108,8 +109,8 @@ def _environment() -> jinja2.Environment:
         percent=wording.percent,
         size=wording.size,
         people=wording.people,
-        counted=wording.counted,
-        printable=wording.printable,
+        counted=counted,
+        printable=printable,
         data_url=_data_url,
     )
     environment.globals.update(

@@ -8,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .._decide.wording import printable
 from .._distances import distances_of
 from .._model.problem import Problem
 from .._model.result import Evaluation
 from .._model.sources import PointSource
 from .._runtime.arrays import Floats, Ints
+from .._runtime.text import printable
 from .setting import Setting
 
 _ROWS_FITTED = 4000

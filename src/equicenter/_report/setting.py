@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._decide.wording import Wording, printable
+from .._decide.wording import Wording
 from .._model.problem import Problem
 from .._model.result import Evaluation
 from .._model.sources import PointSource
+from .._runtime.text import printable
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
