@@ -26,6 +26,10 @@ def verify(problem: Problem, result: Result) -> float:
     _check_costs(problem, result, _check_plan(problem, result))
     certificate = result.certificate
     check_fields(certificate, len(problem.group_names), problem._groups.people)
+    require(
+        not problem._anywhere or certificate.cutoff == math.inf,
+        "Where centres go anywhere, the certificate's cutoff must be infinite.",
+    )
     prices = np.asarray(certificate.prices, dtype=np.float64)
     multipliers = np.asarray(certificate.group_multipliers, dtype=np.float64)
     bound = 0.0

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 from .compiling import timer
 
+_GRACE_SECONDS = 0.5
+
 
 class Stop(Exception):
     """The time ran out, or the user pressed Ctrl-C. The best answer so far stands."""
@@ -23,6 +25,7 @@ class Budget:
         self.interrupted = False
         self.timed_out = False
         self.heartbeat: Callable[[], None] | None = None
+        self._noticed = math.inf  # When the interrupt was first seen.
         self._thread = threading.get_ident()
 
     @property
@@ -43,7 +46,9 @@ class Budget:
         if self.heartbeat and threading.get_ident() == self._thread:
             self.heartbeat()
         if self.interrupted:
-            raise Stop
+            self._noticed = min(self._noticed, self.elapsed)
+            if self.reserve >= 0 or self.elapsed > self._noticed + _GRACE_SECONDS:
+                raise Stop
         if self.remaining <= 0:
             self.timed_out = True
             raise Stop
@@ -62,7 +67,7 @@ class Budget:
     def overtime(self) -> Iterator[None]:
         """For closing work: spend the reserve, and half of the overrun that is allowed."""
         reserve = self.reserve
-        self.reserve = -max(0.5, 0.05 * min(self.time_limit, 1e9))
+        self.reserve = -max(_GRACE_SECONDS, 0.05 * min(self.time_limit, 1e9))
         try:
             with self.until_stopped():
                 yield

@@ -1,0 +1,84 @@
+"""The peers, each called the way its documentation recommends. Times leave out imports."""
+
+import numpy as np
+from harness import timed
+from scipy import sparse
+
+CORES = 2
+
+
+def pbp(table: np.ndarray, k: int) -> tuple[float, float]:
+    """Its own router picks the engine, with the native HiGHS backend."""
+    import pbp_pmedian
+
+    answer, seconds = timed(lambda: pbp_pmedian.solve(table.T, k, backend="highspy"))
+    return float(answer[0]), seconds
+
+
+def spopt(table: np.ndarray, k: int) -> tuple[float, float]:
+    import pulp
+    from spopt.locate import PMedian
+
+    def solve() -> float:
+        model = PMedian.from_cost_matrix(table, np.ones(len(table)), k)
+        # Costs are whole numbers, so a gap below 1 is a proof.
+        model.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0.99, threads=CORES), results=False)
+        return float(model.problem.objective.value())
+
+    return timed(solve)
+
+
+def assignment_model(table: np.ndarray, weights: np.ndarray, k: int) -> tuple[float, float]:
+    """The textbook program: open y, assign x ≤ y, and minimise t above every group's cost."""
+    import highspy
+
+    def solve() -> float:
+        n, m = table.shape
+        costs = sparse.csr_array((weights.T[:, :, None] * table).reshape(weights.shape[1], -1))
+        matrix = sparse.block_array(
+            [
+                [np.ones((1, m)), None, None],
+                [None, sparse.kron(sparse.eye_array(n), np.ones((1, m))), None],
+                [-sparse.kron(np.ones((n, 1)), sparse.eye_array(m)), sparse.eye_array(n * m), None],
+                [None, costs, -np.ones((costs.shape[0], 1))],
+            ],
+            format="csr",
+        )
+        n_rows, size = matrix.shape
+        most = np.concatenate([[k], np.ones(n), np.zeros(n_rows - n - 1)])
+        least = np.where(most > 0, most, -np.inf)
+        highs = highspy.Highs()
+        for option in ("output_flag", False), ("threads", CORES), ("mip_rel_gap", 1e-7):
+            highs.setOptionValue(*option)
+        highs.addVars(size, np.zeros(size), np.append(np.ones(size - 1), np.inf))
+        highs.changeColCost(size - 1, 1)
+        highs.changeColsIntegrality(m, np.arange(m), np.ones(m, np.uint8))
+        highs.addRows(n_rows, least, most, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        highs.run()
+        return float(highs.getObjectiveValue())
+
+    return timed(solve)
+
+
+def faster_pam(table: np.ndarray, k: int, seeds: range) -> tuple[list[float], list[float]]:
+    """Mean distances and times, with the memory order and thread count that are fastest.
+
+    The table must be symmetric, so that its transpose is the same table in the other order.
+    """
+    import kmedoids
+
+    def run(layout: np.ndarray, cores: int, seed: int) -> tuple[float, float]:
+        return timed(
+            lambda: kmedoids.fasterpam(layout, k, random_state=seed, n_cpu=cores).loss / len(table)
+        )
+
+    settings = [(layout, cores) for layout in (table, table.T) for cores in (1, CORES)]
+    best = min(settings, key=lambda setting: run(*setting, seeds[0])[1])
+    costs, times = zip(*(run(*best, seed) for seed in seeds), strict=True)
+    return list(costs), list(times)
+
+
+def k_means(points: np.ndarray, k: int) -> tuple[np.ndarray, float]:
+    from sklearn.cluster import KMeans
+
+    return timed(lambda: KMeans(k, n_init=10, random_state=0).fit(points).cluster_centers_)

@@ -1,0 +1,84 @@
+"""Every kind of distance, at sizes where pruning and batching are at work."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import equicenter as ec
+from equicenter._certificate.plain_distances import plain_distances, under_rules
+from equicenter._distances import distances_of, graph, points
+from equicenter._distances.cells import split_into_cells
+from equicenter._engine.gains import candidate_gains
+from equicenter._engine.lists import build_lists
+from equicenter._runtime.budget import Budget
+from tiny import KINDS, METRICS, stored, tiny
+
+N = 400
+
+
+def build(kind, rng, **options):
+    if kind in METRICS:
+        p = 3 if kind == "minkowski" else None
+        spots = rng.normal(20, 5, (N, 2))
+        return ec.Problem.from_points(spots, 5, metric=kind, p=p, **options)
+    if kind == "many axes":
+        return ec.Problem.from_points(rng.normal(1e4, 1, (N // 2, 40)).repeat(2, 0), 5, **options)
+    if kind == "sparse rows":
+        return ec.Problem.from_points(
+            sparse.random_array((N, 60), density=0.1, rng=rng), 5, **options
+        )
+    lengths = np.where(rng.random((N, N)) < 0.01, rng.integers(0, 9, (N, N)), np.inf)
+    if "graph" in kind:
+        return ec.Problem.from_graph(stored(lengths), 5, directed=kind != "graph", **options)
+    return ec.Problem.from_matrix(stored(lengths) if kind == "sparse" else lengths, 5, **options)
+
+
+@pytest.mark.parametrize("rules", ["none", "limit", "substitute"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_scans_see_what_the_plain_table_holds(kind, rules, monkeypatch):
+    monkeypatch.setattr(points, "_LEAST_PRUNED_PAIRS", 0)
+    monkeypatch.setattr(points, "_ROWS_PER_CELL", (8, 8))
+    monkeypatch.setattr(graph, "_LARGEST_TABLE_PAIRS", N * 20)
+    everything = np.arange(N)
+    raw = plain_distances(build(kind, np.random.default_rng(1))._source, everything, everything)
+    typical = 1.01 * np.median(raw[np.isfinite(raw)])
+    options = {} if rules == "none" else {"max_distance": typical}
+    options |= {"unreachable_cost": 0.8 * typical} if rules == "substitute" else {}
+    rng = np.random.default_rng(1)
+    problem = build(kind, rng, **options)
+    table, distances = under_rules(problem, raw), distances_of(problem)
+    np.testing.assert_allclose(distances.block(everything), table, 1e-9, 1e-11)
+
+    for columns in (everything[::40], everything[::3]):
+        near = distances.nearest(everything, columns, 3)
+        found = np.c_[near.first, near.second, near.ranked]
+        np.testing.assert_allclose(found, np.sort(table[:, columns])[:, :3], 1e-9, 1e-11)
+
+    u, reach = rng.random(N), typical * rng.random(N)
+    expected = (u[:, None] * np.maximum(0, reach[:, None] ** 2 - table**2)).sum(axis=0)
+    np.testing.assert_allclose(candidate_gains(distances, everything, 2, u, u * reach**2), expected)
+
+    starts, sites, costs = build_lists(
+        distances, everything, everything, reach, 1, N * N, Budget()
+    )[0]
+    for p, row in enumerate(table):
+        span = slice(starts[p], starts[p + 1])
+        assert sorted(sites[span]) == np.flatnonzero(row < reach[p]).tolist()
+        np.testing.assert_allclose(costs[span], np.sort(row[row < reach[p]]), 1e-9, 1e-11)
+
+
+@pytest.mark.filterwarnings("ignore::equicenter.InputWarning")
+@pytest.mark.parametrize("seed", range(3 * len(KINDS)))
+def test_the_plain_table_matches_the_textbook_formulas(seed):
+    case, whole = tiny(seed), slice(None)
+    table = under_rules(case.problem, plain_distances(case.problem._source, whole, whole))
+    np.testing.assert_allclose(table, case.table, 1e-9, 1e-14)
+
+
+def test_cells_partition_the_points_and_never_part_twins():
+    spots = np.random.default_rng(0).random((50, 3)).repeat(4, axis=0)
+    for count, made in ((20, 20), (500, 50)):
+        cells = split_into_cells(spots, np.ones(200), count, 1)
+        assert sorted(cells.order) == list(range(200))
+        assert len(cells.members()) == made
+        assert (np.ptp(cells.labels().reshape(50, 4), axis=1) == 0).all()
