@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from .terminal import make_console, printable
+from .._runtime.text import printable
+from .terminal import make_console
 
 if TYPE_CHECKING:
     from .._model.result import Progress

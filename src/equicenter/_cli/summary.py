@@ -12,10 +12,9 @@ from rich.text import Text
 from .._decide import wording
 from .._decide.wording import Wording
 from .._files.legend import Legend
-from .._files.messages import counted
 from .._model.result import Evaluation, Result
+from .._runtime.text import counted, printable
 from .failures import as_options
-from .terminal import printable
 
 _GROUPS_SHOWN = 20
 _SITES_SHOWN = 50

@@ -7,7 +7,8 @@ import re
 import numpy as np
 
 from .._model.errors import InputError
-from .messages import counted, folded, quoted, warn
+from .._runtime.text import counted
+from .messages import folded, quoted, warn
 from .numbers import read_numbers, refuse_where
 from .table import Table
 

@@ -9,10 +9,11 @@ from scipy import sparse
 
 from .._model.errors import InputError
 from .._model.memory import require_memory
+from .._runtime.text import counted
 from . import coverage
 from .cost_table import CostTable
 from .joins import locate, refuse_lookalikes
-from .messages import counted, examples, note, quoted
+from .messages import examples, note, quoted
 from .names import Coded, Names
 from .numbers import read_numbers, refuse_where
 from .options import DataOptions

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._model.errors import InputError
+from .._runtime.text import counted
 from .joins import columns_holding, likely_cause
-from .messages import counted, quoted, warn
+from .messages import quoted, warn
 from .names import Names, read_text
 from .options import DataOptions
 from .places import Places

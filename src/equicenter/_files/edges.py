@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from .._model.errors import InputError
+from .._runtime.text import counted
 from . import coverage
 from .joins import locate, refuse_lookalikes
-from .messages import counted, examples, folded, note
+from .messages import examples, folded, note
 from .names import Names, read_ids
 from .numbers import is_number, read_numbers, refuse_where
 from .options import DataOptions

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._model.errors import InputError
-from .messages import counted, note, quoted, suggestion
+from .._runtime.text import counted
+from .messages import note, quoted, suggestion
 from .names import Names, mangled_ids, read_text, scientific
 from .table import Table
 

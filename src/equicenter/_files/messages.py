@@ -34,10 +34,6 @@ def examples(values: Iterable[object], total: int, shown: int = 5) -> str:
     return listed if total <= shown else f"{listed} and {total - shown:,} more"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def folded(text: str) -> str:
     """The text without the differences of case, spacing and width that people overlook."""
     text = text.replace("\ufeff", "").replace("\u200b", "")

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._model.errors import InputError
+from .._runtime.text import counted
 from . import limits
-from .messages import counted, examples, folded, note, quoted, warn
+from .messages import examples, folded, note, quoted, warn
 from .readers.typed import number_text
 from .table import Table, flags, is_text, trimmed
 

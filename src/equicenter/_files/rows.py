@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._model.errors import InputError
-from .messages import counted, quoted, warn
+from .._runtime.text import counted
+from .messages import quoted, warn
 from .options import DataOptions
 from .table import Table, flags, is_text
 

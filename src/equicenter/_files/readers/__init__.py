@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._model.errors import InputError
-from ..messages import counted, folded, note
+from ..._runtime.text import counted
+from ..messages import folded, note
 from ..options import Dialect
 from ..table import Table, row_numbers
 from .decoding import to_utf8

@@ -16,8 +16,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..._model.errors import InputError
+from ..._runtime.text import counted
 from .. import limits
-from ..messages import counted, note, quoted, warn
+from ..messages import note, quoted, warn
 from ..options import Dialect
 from ..table import BLANKS, Table
 from . import header as headers

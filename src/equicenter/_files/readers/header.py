@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._model.errors import InputError
-from ..messages import counted, folded, note, quoted
+from ..._runtime.text import counted
+from ..messages import folded, note, quoted
 from ..options import Dialect, for_role
 from ..table import BLANKS, Table, flags, trimmed
 
