@@ -17,6 +17,7 @@ from .options import SectionedCommand, data_options, json_option, search_options
 @json_option
 @click.option("--tradeoff", is_flag=True, help="Also find plans from best on average to fairest.")
 @click.option("--no-compare", is_flag=True, help="Do not seek the plan that is best on average.")
+@click.option("--scheduler", metavar="ADDRESS", help="Solve on a Dask cluster, or a local one.")
 @data_options
 def command(
     data: DataOptions,
@@ -26,6 +27,7 @@ def command(
     as_json: bool,
     tradeoff: bool,
     no_compare: bool,
+    scheduler: str | None,
 ) -> None:
     """Choose the k sites that serve the worst-off group best.
 
@@ -35,6 +37,13 @@ def command(
     \b
       equicenter solve blocks.csv -k 10 --id geoid --group-counts young,old --out plan
     """
+    if scheduler is not None:
+        if tradeoff:
+            raise click.UsageError("--tradeoff and --scheduler do not go together. Choose one.")
+        from .cluster import solve_on_cluster
+
+        solve_on_cluster(data, k, search, scheduler, out=out, as_json=as_json)
+        return
     from .solving import solve_files
 
     solve_files(

@@ -16,8 +16,14 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.command("verify", no_args_is_help=True)
 @click.argument("folder", metavar="DIR", type=_FOLDER)
 @click.option("--inputs", type=_FOLDER, metavar="DIR", help="Where the inputs are, if they moved.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    default="local",
+    help="The Dask cluster that checks a plan made on a cluster. Default: local.",
+)
 @json_option
-def command(folder: Path, inputs: Path | None, as_json: bool) -> None:
+def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) -> None:
     """Recheck a saved plan, its costs and its bound.
 
     DIR is a folder that --out wrote. The inputs are read again, and everything is recomputed by
@@ -34,7 +40,12 @@ def command(folder: Path, inputs: Path | None, as_json: bool) -> None:
             warnings.simplefilter("ignore", InputWarning)  # They were shown when it was solved.
             finish_pending(folder)
             record = read_record(folder)
-            bound = verify_folder(folder, record, inputs)
+            if "partitions" in record:
+                from .cluster import verify_on_cluster
+
+                bound = verify_on_cluster(folder, record, scheduler, inputs)
+            else:
+                bound = verify_folder(folder, record, inputs)
     except VerificationError as error:
         if as_json:
             click.echo(

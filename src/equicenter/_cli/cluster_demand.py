@@ -1,0 +1,204 @@
+"""From the data options to clients that are spread over a cluster."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from distributed import Client
+
+from .._files import coordinates
+from .._files.dataset import Tables, load_sites
+from .._files.joins import find_sites
+from .._files.legend import Legend
+from .._files.messages import warn
+from .._files.names import read_labels
+from .._files.options import DataOptions
+from .._files.places import _axes, _in_order
+from .._files.readers.source import Source, _not_found, files_of
+from .._files.table import Table
+from .._model.errors import InputError
+from .._model.problem import Problem
+from .._model.result import Evaluation
+from ..dask._census import Census, Grouping
+from ..dask._partition import rules_for
+from ..dask._passes import Spread, take_census
+from ..dask._plans import Tally
+from .cluster_parts import cut_into_parts, read_partition, table_of
+
+_ONE_MACHINE_ONLY = ("costs", "edges", "anywhere", "k_center", "baseline")
+_REMARKS_SHOWN = 5
+
+
+class ClusterDataset:
+    """Making one checks all that needs no cluster, so that a slip is reported at once."""
+
+    def __init__(
+        self,
+        options: DataOptions,
+        k: int,
+        demand: str,
+        sources: Mapping[str, Source] | None = None,
+        part_sizes: Sequence[int] | None = None,
+    ) -> None:
+        _refuse_unsupported(options)
+        self.options, self.files = options, files_of(demand)
+        if not self.files:
+            raise _not_found(Path(demand))
+        self._stamps = self._stamp()
+        self.parts = cut_into_parts(self.files, part_sizes)
+        if not self.parts:
+            raise InputError(f"{demand} has no rows of data.")
+        head = table_of(self.parts[0])
+        self._axis_names = tuple(head.columns[c] for c in _axes(head, options, is_demand=True))
+        labels = [head.columns[c] for c in head.find_all(options.group, "--group")]
+        counts = [head.columns[c] for c in head.find_all(options.group_counts, "--group-counts")]
+        unify = functools.partial(_one_spelling, options.demand)
+        self._grouping = Grouping(labels, counts, len(labels) > 1, options.aggregate, unify)
+
+        tables = Tables(options, sources)
+        sites = load_sites(tables, options)
+        assert sites is not None and sites.points is not None
+        self.site_input, self._sites_name = tables.inputs["sites"], sites.table.name
+        if self.site_input.piped is not None:
+            raise InputError("With --scheduler, --sites must be a file and not a pipe. Save it.")
+        excluded = find_sites(options.exclude, sites.ids, "--exclude", options.exact_ids)
+        kept = find_sites(options.keep, sites.ids, "--keep", options.exact_ids)
+        if len(both := np.intersect1d(excluded, kept)):
+            raise InputError(
+                f"{sites.ids.take(both).examples()} cannot be both kept and excluded. "
+                "Take it out of --keep or --exclude."
+            )
+        allowed = np.delete(np.arange(len(sites.ids)), excluded)
+        if excluded.size and k > len(allowed):
+            raise InputError(
+                f"k is {k}, but only {len(allowed)} sites are left after --exclude. "
+                "Lower k or exclude fewer."
+            )
+        self.site_ids, self._site_points = sites.ids.take(allowed), sites.points[allowed]
+        self._k, self._kept = k, allowed.searchsorted(kept)
+        self._metric = (options.metric or "euclidean") if options.features else "haversine"
+        if not options.standardize:
+            self._rules(self._site_points)
+
+    def _rules(self, candidates: np.ndarray) -> Problem:
+        options = self.options
+        settings = (options.p, options.z, self._kept, options.max_distance)
+        return rules_for(
+            candidates,
+            len(self._axis_names),
+            self._k,
+            self._metric,
+            *settings,
+            options.unreachable_cost,
+        )
+
+    def _stamp(self) -> list[tuple[int, int]]:
+        return [(facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, self.files)]
+
+    def require_unchanged(self) -> None:
+        """Workers may read a part more than once, and must have seen the same rows."""
+        if self._stamp() != self._stamps:
+            raise InputError(f"{self.options.demand} changed during the run. Run it again.")
+
+    def spread(self, client: Client) -> Spread:
+        options, candidates = self.options, self._site_points
+        read = functools.partial(read_partition, options=options)
+        held = [client.submit(read, part, pure=False) for part in self.parts]
+        census = take_census(client, held)
+        self._repeat_remarks(census)
+        if self._metric == "haversine":
+            coordinates.warn_if_swapped(census.mean[None], candidates, self._sites_name)
+        if options.standardize:
+            candidates = (candidates - census.scaling[0]) / census.scaling[1]
+        layout = census.layout(
+            self._rules(candidates), self._grouping, standardize=options.standardize
+        )
+        return Spread(client, held, census.rows, layout)
+
+    def _repeat_remarks(self, census: Census) -> None:
+        for remark in census.remarks[:_REMARKS_SHOWN]:
+            warnings.warn(remark, stacklevel=2)
+        if (more := len(census.remarks) - _REMARKS_SHOWN) > 0:
+            warn(f"{self.options.demand}: {more:,} more notes and warnings are not shown.")
+        rows = sum(len(part.rows) for part in self.parts)
+        if len(self.parts) > 1 and (dropped := rows - sum(census.rows)):
+            warn(f"{self.options.demand}: left out {dropped:,} of {rows:,} rows in all.")
+
+    def legend(self, spread: Spread, tally: Tally | None = None) -> Legend:
+        options, geographic = self.options, not self.options.features
+        columns = ", ".join(self._axis_names[:8]) + (", ..." if len(self._axis_names) > 8 else "")
+        description = f"{self._metric.capitalize()}, on the columns {columns}"
+        if geographic:
+            description = f"great-circle, from latitude and longitude in the columns {columns}"
+        if options.standardize:
+            description += ", each scaled to mean 0 and standard deviation 1"
+        return _TalliedLegend(
+            site_ids=self.site_ids,
+            n_candidates=len(self.site_ids),
+            n_clients=spread.n_clients,
+            kept=tuple(self._kept.tolist()),
+            site_points=self._site_points,
+            axis_names=("lat", "lon") if geographic else self._axis_names,
+            geographic=geographic,
+            scaling=spread.layout.scaling,
+            description=description,
+            unit="km" * geographic if options.unit is None else options.unit,
+            group_heading=options.group[0] if len(options.group) == 1 else "",
+            tally=tally,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _TalliedLegend(Legend):
+    """The workers have counted whom each centre serves."""
+
+    tally: Tally | None
+
+    def served(self, plan: Evaluation) -> tuple[np.ndarray, np.ndarray] | None:
+        return None if self.tally is None else (self.tally.clients[1:], self.tally.weight[1:])
+
+
+def demand_hash(files: Sequence[Path]) -> str:
+    """As on one machine, but read a block at a time."""
+    digest = hashlib.sha256()
+    for path in files:
+        with path.open("rb") as file:
+            while block := file.read(2**22):
+                digest.update(block)
+    return digest.hexdigest()
+
+
+def _refuse_unsupported(options: DataOptions) -> None:
+    given = [name for name in _ONE_MACHINE_ONLY if getattr(options, name)]
+    dialect = options.dialect("demand")
+    given += [name for name in ("skip_rows", "sheet") if getattr(dialect, name)]
+    if given:
+        raise InputError(
+            f"--{given[0].replace('_', '-')} does not work with --scheduler. "
+            "Leave out one of the two."
+        )
+    if options.demand == "-":
+        raise InputError(
+            "Workers cannot read standard input. With --scheduler, name Parquet files."
+        )
+    if options.sites is None:
+        raise InputError(
+            "--scheduler needs --sites: every worker holds all the candidates, so they cannot be "
+            "the demand rows. A few thousand of those rows, saved as a table, will do."
+        )
+
+
+def _one_spelling(name: str, column: str, labels: list[Any]) -> list[Any]:
+    """Parts may spell a label differently. Of `labels`, the first spelling is kept."""
+    text = pa.chunked_array([[str(label) for label in labels]], pa.string())
+    coded = read_labels(Table(name, [column], lambda _: text, range(1, len(labels) + 1)), 0)
+    spellings = _in_order(coded.distinct)
+    return [spellings[code] for code in coded.codes]

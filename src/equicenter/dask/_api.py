@@ -1,0 +1,124 @@
+"""`solve` and `verify` for a Dask data frame."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dask.delayed import Delayed
+from distributed import Client
+
+from .._engine.run import Run
+from .._model.errors import InputError
+from .._model.inputs import as_count, as_real
+from .._model.problem import Problem
+from .._model.result import Progress, Result
+from .._runtime.budget import Budget
+from ._checking import recheck
+from ._cluster import connected
+from ._frames import Columns, find_columns, lazy_claims, lazy_partitions, lazy_result
+from ._partition import rules_for
+from ._passes import Spread, sending_large_tasks, take_census
+from ._search import search
+
+
+def solve(
+    frame: Any,
+    k: int,
+    *,
+    features: Sequence[str],
+    candidates: Any,
+    metric: str = "euclidean",
+    p: float | None = None,
+    z: float = 1,
+    groups: str | Sequence[str] | None = None,
+    group_weights: Sequence[str] | None = None,
+    weights: str | None = None,
+    aggregate: str = "mean",
+    keep: Any = (),
+    max_distance: float | None = None,
+    unreachable_cost: float | None = None,
+    gap: float = 0.01,
+    time_limit: float | None = 60,
+    seed: int = 0,
+    start: Any = None,
+    progress: Callable[[Progress], object] | None = None,
+    scheduler: Client | str | None = None,
+) -> Result:
+    """Choose k of `candidates` for the rows of a Dask data frame, with a bound for all of them.
+
+    The keywords are those of `Problem.from_points` and `equicenter.solve`, except that
+    `features`, `groups`, `group_weights` and `weights` name columns of the frame.
+
+    scheduler
+        A `distributed.Client`, a scheduler's address, or ``"local"`` for workers on this
+        machine. By default, the current client.
+    time_limit
+        Counts from when the frame has been read. A first plan is always made and evaluated.
+
+    The result's `labels`, `distances` and `certificate.prices` are lazy Dask arrays, with a
+    chunk per partition. Raises `ConnectionError` if the cluster does not answer.
+    """
+    columns = find_columns(frame, features, groups, group_weights, weights)
+    rules = _rules(columns, candidates, k, metric, p, z, keep, max_distance, unreachable_cost)
+    if as_real(gap, "gap") > 1:
+        raise InputError(f"gap is a share of the cost, at most 1; got {gap!r}. For 1%, pass 0.01.")
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function that takes a Progress, such as print.")
+    limit = math.inf if time_limit is None else as_real(time_limit, "time_limit", finite=False)
+    seed = as_count(seed, "seed", 0)
+    request = Run(rules, "auto", float(gap), seed, 0.0, start, progress, Budget())
+    request.first_centers()  # Refuses a bad start before any data is read.
+    partitions = lazy_partitions(frame, columns)
+    with connected(scheduler) as client:
+        spread = _spread(client, partitions, rules, columns, aggregate)
+        outcome = search(spread, replace(request, budget=Budget(limit)))
+        return lazy_result(outcome, partitions)
+
+
+def verify(
+    frame: Any,
+    result: Result,
+    *,
+    features: Sequence[str],
+    candidates: Any,
+    metric: str = "euclidean",
+    p: float | None = None,
+    z: float = 1,
+    groups: str | Sequence[str] | None = None,
+    group_weights: Sequence[str] | None = None,
+    weights: str | None = None,
+    aggregate: str = "mean",
+    keep: Any = (),
+    max_distance: float | None = None,
+    unreachable_cost: float | None = None,
+    scheduler: Client | str | None = None,
+) -> float:
+    """`equicenter.verify` on a cluster. The keywords describe the problem as they do for `solve`.
+
+    Returns the rechecked bound for plans of `result.k` centres, or raises `VerificationError`.
+    The result may come from a cluster or from one machine.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"Expected a Result, not {type(result).__name__}. Pass what solve gave.")
+    columns = find_columns(frame, features, groups, group_weights, weights)
+    rules = _rules(
+        columns, candidates, result.k, metric, p, z, keep, max_distance, unreachable_cost
+    )
+    with connected(scheduler) as client:
+        spread = _spread(client, lazy_partitions(frame, columns), rules, columns, aggregate)
+        with sending_large_tasks():
+            claims = client.compute(lazy_claims(spread, result))
+        return recheck(spread, result, claims)[0]
+
+
+def _rules(columns: Columns, candidates: Any, *settings: Any) -> Problem:
+    return rules_for(columns.coordinates_of(candidates), len(columns.features), *settings)
+
+
+def _spread(
+    client: Client, partitions: list[Delayed], rules: Problem, columns: Columns, aggregate: str
+) -> Spread:
+    held = client.compute(partitions)
+    census = take_census(client, held)
+    return Spread(client, held, census.rows, census.layout(rules, columns.grouping(aggregate)))
