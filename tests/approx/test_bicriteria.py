@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from small_cases import POWERS, random_case, twin_case
+from small_cases import POWERS, case_of, random_case, twin_case
 
 import equicenter as ec
 from equicenter._engine.record import Record
@@ -66,6 +66,14 @@ def test_within_the_guarantees(n, seed, z):
     assert sampled.cost <= 1.02 * sampled.lower_bound * (1 + 1e-8)
     if n == 15:
         assert filtered.fractional_cost == pytest.approx(program_value(case), rel=1e-5)
+
+
+def test_filtering_drops_a_fractional_plan_that_misses_its_factor():
+    case = case_of([0, 50], [0, 50, 999], [[1e-3], [1]], 1)
+    record = Record(case.problem, Budget())
+    record.prove(0.05)
+    poor = _relaxation.Fractional(np.array([0]), np.ones(1), np.array([1]))
+    assert _bicriteria.by_filtering(record, poor, 0.5).centers.tolist() == [1]
 
 
 def test_sampling_makes_up_for_a_poor_fractional_plan():

@@ -63,6 +63,16 @@ def test_the_scheme_on_a_close_pair():
     assert (found.centers.tolist(), found.cost) == ([0], 1)
 
 
+def test_the_schemes_bound_allows_for_what_its_steps_lose():
+    merging = case_of([0, 0.02, 5], [10, 100], np.ones((3, 1)), 1)
+    thinning = case_of([0, 10], [1, 1.1], [[1], [9]], 1)
+    for case, counts in ((merging, [2, 3, 2, 2]), (thinning, [2, 2, 1, 2])):
+        found = ec.solve(case.problem, method="epas", epsilon=1, start=[0])
+        assert counts_in(found)[1:] == counts
+        assert found.lower_bound <= case.optimum()
+    assert found.cost > thinning.optimum()
+
+
 def test_closure_finds_a_midpoint_that_sampling_never_opens():
     # Half a centre on each client costs 1, so the program ignores the site between them.
     case = case_of([[0, 0], [2, 0]], [[0, 0], [1, 0.3], [2, 0]], np.eye(2), 1)

@@ -33,6 +33,8 @@ def prove_bound(
     groups = problem._groups
     if groups.each:
         _prove_by_separation(record)
+        if cells is not None:  # A pass over all pairs would seldom add to that.
+            return
     seconds = _seconds_for_pass(record)
     if seconds > max(budget.time_limit, _ALWAYS_AFFORDABLE_SECONDS):
         record.notes.append(

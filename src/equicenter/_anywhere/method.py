@@ -27,6 +27,7 @@ def place_and_bound(record: FreeRecord, rng: np.random.Generator, *, bound: bool
     if record.cost == 0:
         return None
     cells = outline(record)
+    record.budget.check()
     placer = Placer(record, rng)
     placer.search(cells)
     if bound and record.cost > 0:

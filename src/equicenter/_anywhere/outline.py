@@ -8,12 +8,13 @@ from scipy import sparse
 
 from .._distances.cells import split_into_cells
 from .._engine.summary import central_members
-from .._model.groups import Groups
+from .._model.groups import Groups, build_groups
 from .._model.problem import Problem
 from .._runtime.arrays import Floats, Ints
 from .record import FreeRecord
 
 _LEAST_CELLS, _CELLS_PER_CENTER = 2000, 60
+_EVEN_CELLS = 8  # A power of the width that outweighs the mass: in k-center, only the far count.
 
 
 class Outline(NamedTuple):
@@ -23,10 +24,17 @@ class Outline(NamedTuple):
     def add_up(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.owners, values), np.float64)
 
-    def merge(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """Add up the rows, one per client with weight, of each cell."""
-        rows = np.arange(len(self.owners))
-        return sparse.csr_array((np.ones(len(rows)), (self.owners, rows))) @ matrix
+    def merge(self, groups: Groups) -> Groups:
+        """Weights per cell. Of one-client groups in a cell, only the heaviest can be the worst."""
+        count, rows = len(self.stand_ins), groups.counted
+        if groups.each:
+            heaviest = np.zeros(count)
+            np.maximum.at(heaviest, self.owners, groups.heaviest[rows])
+            return build_groups(count, "each", None, heaviest, "sum")
+        merge = sparse.csr_array(
+            (np.ones(len(rows)), (self.owners, rows)), (count, len(groups.people))
+        )
+        return build_groups(count, None, merge @ groups.matrix, None, "sum")
 
     def problem(self, whole: Problem, groups: Groups) -> Problem:
         """The stand-ins as both clients and candidates."""
@@ -42,6 +50,7 @@ def outline(record: FreeRecord) -> Outline | None:
     if points is None or len(rows) <= 1.5 * count:
         return None
     points, mass = points[rows], groups.heaviest[rows]
-    owners = split_into_cells(points, mass, count, min(problem.z, 2), record.budget).labels()
+    power = _EVEN_CELLS if groups.each else min(problem.z, 2)
+    owners = split_into_cells(points, mass, count, power, record.budget).labels()
     stand_ins = rows[central_members(points, mass, owners)]
     return Outline(stand_ins, owners) if len(stand_ins) > problem.k else None

@@ -4,13 +4,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 from .._engine.auto import optimise
 from .._engine.record import Record
-from .._engine.seeding import draw, filled
-from .._model.groups import build_groups
+from .._engine.seeding import draw
 from .._runtime.arrays import Floats
 from .cloud import Cloud, framed
 from .descent import FINE, NO_BLUR, ROUGH, SHARP, Spot, descend, spot_at, step, use_slack
@@ -48,7 +46,6 @@ class Placer:
     def search(self, cells: Outline | None) -> None:
         record = self._record
         starts = [record.points, self._best_on_clients(cells)]
-        record.offer_points(starts[1])
         if record.cost == 0:
             return
         with _serial_blas():
@@ -59,7 +56,8 @@ class Placer:
             self._offer(best.centers)
             best = self._kick_around(cloud, best)
         unpolished = record.points
-        self.polish(self._frame.leave(best.centers), best.multipliers)
+        same_groups = len(best.multipliers) == len(self.multipliers)
+        self.polish(self._frame.leave(best.centers), best.multipliers if same_groups else None)
         if np.array_equal(record.points, unpolished):  # The cells ranked two plans wrongly.
             self.polish(unpolished, self.multipliers)
 
@@ -92,25 +90,24 @@ class Placer:
     def _best_on_clients(self, cells: Outline | None) -> Floats:
         """Swap search settles which regions get a centre far better than a descent can."""
         record, problem = self._record, self._record.on_clients
-        if cells is not None and not problem._groups.each:
-            merged = cells.merge(self._whole.weights)
-            problem = cells.problem(
-                problem, build_groups(merged.shape[0], None, merged, None, "sum")
-            )
+        if cells is not None:
+            problem = cells.problem(problem, cells.merge(problem._groups))
         found = Record(problem, self._budget)
         with self._budget.until_stopped():
             optimise(found, self._rng, np.empty(0, np.int64), bound=False)
-        plan = filled(found.plan, problem.k, problem.n_candidates, self._rng)
-        points = as_dense(problem._source.take(None, plan).candidates)  # type: ignore[union-attr]
+        plan = found.plan
+        points = as_dense(record.source.clients[plan if cells is None else cells.stand_ins[plan]])
         with self._budget.overtime():
             record.offer_points(points)
+        self._budget.check()
         return points
 
     def _centroids(self, cells: Outline) -> Cloud:
-        whole, mass = self._whole, self._record.problem._groups.heaviest[self._rows]
+        whole, groups = self._whole, self._record.problem._groups
+        mass = groups.heaviest[self._rows]
         points = np.column_stack([cells.add_up(mass * axis) for axis in whole.points.T])
         points /= cells.add_up(mass)[:, None]
-        cloud = Cloud(self._frame, points, sparse.csr_array(cells.merge(whole.weights)), whole.z)
+        cloud = Cloud(self._frame, points, cells.merge(groups).matrix, whole.z)
         if len(cloud.offsets) <= _MOST_OFFSET_GROUPS:
             centers = self._enter(self._record.points)
             full, rough = (c.group_costs(c.reach(centers, NO_BLUR).norms) for c in (whole, cloud))

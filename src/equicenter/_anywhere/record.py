@@ -9,12 +9,13 @@ from scipy import sparse
 from .._distances import distances_of
 from .._engine.record import Record
 from .._engine.run import Run
-from .._evaluate import group_costs, score, with_candidates
+from .._evaluate import group_costs, score
 from .._model.errors import InputError
+from .._model.inputs import freeze_sparse
 from .._model.problem import Problem
 from .._model.result import Evaluation, Result
 from .._model.sources import PointSource, point_source
-from .._runtime.arrays import Floats
+from .._runtime.arrays import Floats, frozen
 
 
 def as_dense(points: Any) -> Floats:
@@ -55,10 +56,18 @@ class FreeRecord(Record):
             raise InputError(f"start has {points.shape[0]} centres, but k is {k}. List fewer.")
         return as_dense(points)
 
+    def _sited(self, points: Floats) -> Problem:
+        """The problem with these candidates only, sharing its clients rather than copying them."""
+        is_sparse = sparse.issparse(self.source.clients)
+        sites = freeze_sparse(sparse.csr_array(points)) if is_sparse else frozen(points.copy())
+        return replace(
+            self.problem, _source=replace(self.source, candidates=sites), _anywhere=False
+        )
+
     def offer_points(self, points: Floats) -> bool:
         """Keep the centres if they cost less, or tie with a lower overall mean."""
         problem = self.problem
-        sited = with_candidates(problem, points)
+        sited = self._sited(points)
         clock = self.budget if len(self.points) else None  # There must be one plan to return.
         nearest = distances_of(sited).nearest(np.arange(problem.n_clients), None, budget=clock)
         costs = group_costs(problem, nearest.first)
@@ -74,7 +83,7 @@ class FreeRecord(Record):
 
     def result(self, guarantee: float | None = None) -> Result:
         self.report()
-        sited = with_candidates(self.problem, self.points)
+        sited = self._sited(self.points)
         plan = score(sited, distances_of(sited), np.arange(sited.k), self.nearest)
         return self.request.result(
             replace(plan, centers=None),

@@ -5,26 +5,26 @@ import numpy as np
 from .._engine.auto import optimise
 from .._engine.record import Record
 from .._model.problem import Problem
+from .._model.result import Certificate
 from .._runtime.budget import Budget
-
-_GAP_WORTH_BRANCHING = 0.25  # In distance, not in cost.
 
 
 class _Scout(Record):
-    def relent(self) -> None:
-        self.gap = max(self.gap, 1 - (1 - _GAP_WORTH_BRANCHING) ** self.problem.z)
+    def certify(self, certificate: Certificate) -> None:
+        weights = self.problem._groups.matrix
+        if weights.nnz == weights.shape[1]:  # In k-center, beating half the radius may be hard.
+            self.gap = max(self.gap, 1 - 0.5**self.problem.z)
+        super().certify(certificate)
 
     def prove(self, bound: float) -> None:
         """Only a search calls this, so the relaxation has given all that it has."""
-        self.relent()
+        self.gap = 1.0
         super().prove(bound)
 
 
 def scout(problem: Problem, budget: Budget, rng: np.random.Generator, gap: float) -> Record:
     """Stop at `gap`, or soon after the ascent stalls short of it. It never raises `Stop`."""
-    record, weights = _Scout(problem, budget, gap), problem._groups.matrix
-    if weights.nnz == weights.shape[1]:  # In k-center, the last few percent take a search.
-        record.relent()
+    record = _Scout(problem, budget, gap)
     with budget.until_stopped():
         optimise(record, rng, np.array(problem.keep, np.int64))
     return record

@@ -17,7 +17,7 @@ from .._runtime.threads import in_order
 
 _TABLE_ROUNDING = 2e-7  # A table of float32 distances still counts as a metric.
 _USE_AUTO = 'Solve with the method "auto", which assumes nothing of the distances.'
-_PAIRS_PER_TASK = 2**24
+_PAIRS_PER_TASK, _MOST_ROWS_PER_TASK = 2**27, 16
 
 
 def _refuse(who: str, needs: str, but: str, cure: str = _USE_AUTO) -> NoReturn:
@@ -88,11 +88,12 @@ def _check_table(problem: Problem, who: str, budget: Budget, between: bool) -> N
             "this table gives them only if every row and every column holds a 0",
             'Give points, a graph or a square table, or use the method "projection" or "auto".',
         )
-    rows = table if n <= m else np.ascontiguousarray(table.T)
-    step = max(1, _PAIRS_PER_TASK // rows.size)
+    rows = table if n <= m else table.T
+    columns = np.ascontiguousarray(rows.T)
+    step = int(np.clip(_PAIRS_PER_TASK // rows.size, 1, _MOST_ROWS_PER_TASK))
 
     def check(begin: int) -> tuple[int, int]:
-        return _first_shortcut(rows, begin, min(begin + step, len(rows)), _TABLE_ROUNDING)
+        return _first_shortcut(columns, begin, min(begin + step, len(rows)), _TABLE_ROUNDING)
 
     for one, other in in_order(check, range(0, len(rows), step)):
         if one >= 0:
@@ -101,21 +102,23 @@ def _check_table(problem: Problem, who: str, budget: Budget, between: bool) -> N
 
 
 @kernel
-def _first_shortcut(rows: Floats, begin: int, end: int, rounding: float) -> tuple[int, int]:
+def _first_shortcut(columns: Floats, begin: int, end: int, rounding: float) -> tuple[int, int]:
     """Two rows that differ somewhere by more than the shortest way from one to the other.
 
     A table has none exactly if it is part of a metric, whatever its shape.
     """
+    shortest, widest = np.full((end - begin, end), np.inf), np.zeros((end - begin, end))
+    for column in columns:
+        for one in range(begin, end):
+            own, ways, gaps = column[one], shortest[one - begin], widest[one - begin]
+            for other in range(end):
+                through = own + column[other]
+                gap = abs(own - column[other]) - rounding * through
+                ways[other] = through if through < ways[other] else ways[other]
+                gaps[other] = gap if gap > gaps[other] else gaps[other]
     for one in range(begin, end):
-        for other in range(one):
-            first, second, shortest = rows[one], rows[other], np.inf
-            for j in range(len(first)):
-                through = first[j] + second[j]
-                shortest = through if through < shortest else shortest
-            broken = 0
-            for j in range(len(first)):
-                broken += abs(first[j] - second[j]) - rounding * (first[j] + second[j]) > shortest
-            if broken:
+        for other in range(end):
+            if widest[one - begin, other] > shortest[one - begin, other]:
                 return one, other
     return -1, -1
 

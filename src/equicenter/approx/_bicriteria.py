@@ -47,7 +47,7 @@ def bicriteria(
 
     ``"filtering"`` opens at most k / (1 − `gamma`), for at most 3^z / `gamma` times the optimum.
     It needs a metric. ``"sampling"`` opens as many as it takes to come within 1 + `epsilon` of
-    the optimum, and needs only that every pair is reachable. Both open the kept sites.
+    the optimum, and also takes cosine and any complete table. Both open the kept sites.
     """
     require_problem(problem)
     if not isinstance(method, str) or method not in ("filtering", "sampling"):
@@ -79,16 +79,6 @@ def _worst(problem: Problem, lengths: Floats) -> float:
 
 def by_filtering(record: Record, fractional: Fractional, gamma: float) -> Bicriteria:
     """The consolidation of Makarychev and Vakilian."""
-    found = _filtered(record, fractional, gamma)
-    if found.cost > 3**record.problem.z / gamma * record.lower_bound:
-        # The ascent's fractional plan is not optimal, and a whole plan is one too.
-        plan = fractional.plan
-        other = _filtered(record, Fractional(plan, np.ones(len(plan)), plan), gamma)
-        return min(found, other, key=lambda each: each.cost)
-    return found
-
-
-def _filtered(record: Record, fractional: Fractional, gamma: float) -> Bicriteria:
     problem, budget, rows = record.problem, record.budget, record.problem._groups.counted
     costs = client_costs(record, fractional)
     rows = rows[np.argsort(costs[rows], kind="stable")]
@@ -101,6 +91,12 @@ def _filtered(record: Record, fractional: Fractional, gamma: float) -> Bicriteri
     centers = np.union1d(kept, record.distances.nearest(rows[leaders], None, budget=budget).labels)
     value = float((problem._groups.matrix.T @ costs).max())
     cost = _worst(problem, _lengths_to(record, centers))
+    if (
+        cost > 3**problem.z / gamma * record.lower_bound
+    ):  # The fractional plan was far from optimal.
+        whole = _worst(problem, _lengths_to(record, fractional.plan))
+        if whole < cost:
+            return Bicriteria(fractional.plan, whole, record.lower_bound, whole)
     return Bicriteria(centers, cost, record.lower_bound, value)
 
 

@@ -7,7 +7,6 @@ from decimal import Decimal
 import numpy as np
 
 from .._distances import distances_of
-from .._engine.gains import to_costs
 from .._engine.record import ROUNDING
 from .._engine.run import Run
 from .._model.errors import InputError
@@ -38,7 +37,7 @@ def leader_search(problem: Problem, epsilon: float = 0.1) -> Result:
     record = request.new_record()
     kept, rows = request.first_centers(), problem._groups.counted
     columns = np.setdiff1d(guessed_candidates(problem, epsilon), kept)
-    costs = to_costs(record.distances.block(rows, np.concatenate([columns, kept])), problem.z).T
+    costs = record.distances.block(rows, np.concatenate([columns, kept])).T ** problem.z
     served = costs[len(columns) :].min(axis=0, initial=np.inf)
     picks = _Enumeration(problem, costs[: len(columns)]).best(problem.k - len(kept), served)
     plan = np.concatenate([kept, columns[picks]])

@@ -73,11 +73,15 @@ def _factor(method: str, epsilon: float, z: float) -> float:
         return float(np.power(detour + 1 + stretch(accuracy, z), z))
 
 
+def _powered(record: Record, root_bound: float) -> float:
+    """A bound from its z-th root, less what rounding could have added."""
+    return (max(root_bound, 0.0) * (1 - rounding_of(record.problem))) ** record.problem.z
+
+
 def _deliver(record: Record, plan: Ints, root_bound: float) -> None:
     with record.budget.overtime():
         record.offer(plan)
-    root = max(root_bound, 0.0) * (1 - rounding_of(record.problem))
-    record.prove(root**record.problem.z)
+    record.prove(_powered(record, root_bound))
 
 
 def _scheme(
@@ -90,7 +94,8 @@ def _scheme(
     core = ring_coreset(problem, nearest, record.lower_bound, step, budget)
     share = stretch(step, problem.z)
     columns = thinned_candidates(problem, core.clients, share, budget)
-    search = Search(for_search(core.problem), columns, fractional.plan, budget)
+    floor = _powered(record, record.lower_bound ** (1 / problem.z) - core.movement)
+    search = Search(for_search(core.problem), columns, fractional.plan, budget, floor)
     plan = search.run(1 - (1 + step) ** 2 / (1 - step) / (1 + epsilon), rng)
     share *= len(search.columns) < problem.n_candidates
     _deliver(record, plan, search.root_bound / (1 + share) - core.movement)
@@ -113,7 +118,7 @@ def _project(
         columns = closure_of(problem, columns, budget)
         note += f", and their midpoint closure holds {len(columns):,},"
     record.notes.append(f"{note} of {problem.n_candidates:,} candidates.")
-    search = Search(problem, columns, fractional.plan, budget)
+    search = Search(problem, columns, fractional.plan, budget, record.lower_bound)
     for gap in (record.gap, 0.0):
         plan = search.run(gap, rng)
         _deliver(record, plan, (search.root_bound - sample.cost ** (1 / problem.z)) / detour)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._anywhere.scouting import scout
 from .._distances import Tile
-from .._engine.gains import make_certificate, to_costs
+from .._engine.gains import make_certificate
 from .._engine.highs import Program, solve_program
 from .._engine.record import Record
 from .._engine.seeding import seeded
@@ -52,7 +52,7 @@ def relax(
         record.certify(found.certificate)
         record.prove(found.lower_bound)
         fractional = _fractional_of(found)
-    if budget.stopped:
+    if budget.stopped and len(fractional.plan):
         with budget.overtime():
             record.offer(fractional.plan)
     budget.check()
@@ -105,7 +105,7 @@ def _solve_exactly(record: Record, fallback: Fractional) -> Fractional:
     rows, m = problem._groups.counted, problem.n_candidates
     n, weights = len(rows), problem._groups.matrix[rows]
     scale = record.lower_bound or record.cost
-    costs = to_costs(record.distances.block(rows, budget=budget), problem.z)
+    costs = record.distances.block(rows, budget=budget) ** problem.z
     by_client = sparse.kron(sparse.eye_array(n), np.ones((1, m)), "csr")
     group_rows = weights.T @ by_client @ sparse.diags_array(costs.ravel() / scale)
     group_rows.data = np.minimum(group_rows.data, 1e9)  # HiGHS refuses huge coefficients.
@@ -153,7 +153,7 @@ def client_costs(record: Record, fractional: Fractional) -> Floats:
             filled = np.minimum(fractional.shares[order].cumsum(axis=1), 1)
             filled[filled > 1 - 1e-9] = 1
             filled[:, -1] = 1
-            ranked = to_costs(np.take_along_axis(block, order, axis=1), problem.z)
+            ranked = np.take_along_axis(block, order, axis=1) ** problem.z
             costs[rows[at]] = (np.diff(filled, axis=1, prepend=0) * ranked).sum(axis=1)
 
     for _ in record.distances.scan(fill, rows, fractional.columns, budget=record.budget):

@@ -15,13 +15,19 @@ from .._runtime.budget import Budget
 class Search:
     """The engine's branch and bound on some `columns`. Its bound holds for them alone."""
 
-    def __init__(self, problem: Problem, columns: Ints, spare: Ints, budget: Budget) -> None:
-        """`columns` holds the kept sites. If they are fewer than k, `spare` ones are added."""
+    def __init__(
+        self, problem: Problem, columns: Ints, spare: Ints, budget: Budget, floor: float = 0.0
+    ) -> None:
+        """`columns` holds the kept sites. If they are fewer than k, `spare` ones are added.
+
+        `floor` is a bound that is already known, so that the search need not prove it again.
+        """
         missing = max(problem.k - len(columns), 0)
         self.columns = np.union1d(columns, np.setdiff1d(spare, columns)[:missing])
         keep = tuple(self.columns.searchsorted(problem.keep).tolist())
         source = problem._source.take(None, self.columns)
         self.record = Record(replace(problem, _source=source, keep=keep), budget)
+        self.record.prove(floor)
 
     def run(self, gap: float, rng: np.random.Generator) -> Ints:
         """The best plan once the gap is closed or the run is stopped."""
