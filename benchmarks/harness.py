@@ -49,7 +49,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def peak_gigabytes() -> float:
-    """Of this process. Linux carries `ru_maxrss` over from a parent, so its own file comes first."""
+    """Of this process. Linux carries `ru_maxrss` over from a parent, so it is the fallback."""
     status = Path("/proc/self/status")
     if status.exists():
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9

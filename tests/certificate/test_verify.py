@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tiny import tiny
 
 import equicenter as ec
 from equicenter._distances import distances_of
 from equicenter._engine.gains import make_certificate
-from tiny import tiny
 
 pytestmark = pytest.mark.filterwarnings("ignore::equicenter.InputWarning")
 

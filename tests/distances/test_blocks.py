@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from tiny import KINDS, METRICS, stored, tiny
 
 import equicenter as ec
 from equicenter._certificate.plain_distances import plain_distances, under_rules
@@ -11,7 +12,6 @@ from equicenter._distances.cells import split_into_cells
 from equicenter._engine.gains import candidate_gains
 from equicenter._engine.lists import build_lists
 from equicenter._runtime.budget import Budget
-from tiny import KINDS, METRICS, stored, tiny
 
 N = 400
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from tiny import check_result, from_table, tiny
 
 import equicenter as ec
 from equicenter._engine import auto, closing, workspace
@@ -10,7 +11,6 @@ from equicenter._engine.covering.small_groups import GroupCuts
 from equicenter._engine.integer import Ladders
 from equicenter._engine.record import Record
 from equicenter._runtime.budget import Budget
-from tiny import check_result, from_table, tiny
 
 pytestmark = pytest.mark.filterwarnings("ignore::equicenter.InputWarning", "error::RuntimeWarning")
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from tiny import check_result, from_table
 
 import equicenter as ec
 from equicenter._engine import workspace
 from equicenter._engine.crossover import crossed
 from equicenter._engine.record import Record
 from equicenter._runtime.budget import Budget
-from tiny import check_result, from_table
 
 
 @pytest.fixture

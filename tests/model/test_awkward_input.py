@@ -5,9 +5,9 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import sparse
+from tiny import stored
 
 import equicenter as ec
-from tiny import stored
 
 
 def best(problem):

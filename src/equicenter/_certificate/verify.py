@@ -37,7 +37,8 @@ def verify(problem: Problem, result: Result) -> float:
         gains = plain_gains(problem, multipliers, prices, certificate.cutoff)
         bound = plain_bound(prices.sum(), gains, problem.k, problem.keep, certificate.cutoff)
         bound /= problem._anywhere_divisor
-    check_bounds(result, bound, _cost_unit(problem) if result.bound_source == "rounding" else 0)
+    unit = _cost_unit(problem) if result.bound_source == "rounding" else 0
+    check_bounds(result, bound, unit, prices.sum())
     return bound
 
 
@@ -84,7 +85,7 @@ def _check_costs(problem: Problem, result: Result, opened: Source) -> None:
     labels, claimed = np.asarray(result.labels), np.asarray(result.distances)
     require(
         labels.shape == claimed.shape == (problem.n_clients,),
-        f"The result does not have a label and a distance for each of {problem.n_clients:,} clients.",
+        f"The result needs a label and a distance for each of {problem.n_clients:,} clients.",
     )
     nearest, assigned = np.full(len(labels), np.inf), np.full(len(labels), np.nan)
     reaches = np.zeros(len(labels), bool)
@@ -143,12 +144,14 @@ def check_fields(certificate: Certificate, n_groups: int, people: Floats) -> Non
     require(certificate.cutoff >= 0, "The certificate's cutoff must be 0 or more.")
 
 
-def check_bounds(result: Result, bound: float, unit: float) -> None:
+def check_bounds(result: Result, bound: float, unit: float, total_price: float = 0) -> None:
     """Compare a result's claims with the rechecked `bound`. All costs are multiples of `unit`."""
     claimed, lower, cost = result.certificate.bound, result.lower_bound, result.cost
     slack = TOLERANCE * cost
+    # A solver may step back from its own rounding, which grows with the prices.
+    caution = 1e-11 * abs(total_price)
     require(
-        abs(claimed - bound) <= slack,
+        bound - slack - caution <= claimed <= bound + slack,
         f"The certificate proves a bound of {bound!r}, not {claimed!r}.",
     )
     require(claimed <= lower <= cost, "lower_bound is not between the certificate and the cost.")

@@ -2,9 +2,9 @@
 
 from .._model.problem import Problem
 from .._model.sources import GraphSource, TableSource
-from .base import Distances, Nearest, Need, Tile
+from .base import Distances, Nearest, Need, Tile, to_costs
 
-__all__ = ["Distances", "Nearest", "Need", "Tile", "distances_of"]
+__all__ = ["Distances", "Nearest", "Need", "Tile", "distances_of", "to_costs"]
 
 
 def distances_of(problem: Problem) -> Distances:

@@ -4,6 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .._runtime.arrays import Array, Floats, Ints, indices
 from .._runtime.budget import Budget
 from .._runtime.kernels import kernel
-from .._runtime.threads import in_order
+from .._runtime.threads import in_order, single_blas
 
 _Out = TypeVar("_Out")
 _BATCHES_PER_SHEET = 8  # At least, so that every core has work.
@@ -28,11 +29,19 @@ class Need(NamedTuple):
 EVERY_PAIR = Need()
 
 
+def to_costs(lengths: Floats, z: float) -> Floats:
+    """Raise distances to the power z, in place."""
+    if z != 1:
+        lengths **= z
+    return lengths
+
+
 class Sheet(ABC):
     """Some clients against some candidates, before the rules for unreachable pairs."""
 
     block_pairs = 2**17  # A block this large stays in a core's own cache.
     least_block_rows = 1
+    uses_blas = False
 
     def __init__(self, rows: Ints, columns: Ints) -> None:
         self.rows, self.columns = rows, columns
@@ -46,6 +55,10 @@ class Sheet(ABC):
         size = min(len(order) // _BATCHES_PER_SHEET, 8 * self.block_pairs // width, most)
         size = max(size, self.least_block_rows, min(most, _SMALLEST_BATCH_PAIRS // width))
         return [order[start : start + size] for start in range(0, len(order), size)]
+
+    def square_filler(self, where: Ints | None) -> Callable[[Ints], Floats] | None:
+        """Like `filler`, for squared distances, where those are the cheaper to get."""
+        return None
 
     def near(self, at: Ints, need: Need) -> Ints | None:
         """Ascending column positions that these rows need; None for all."""
@@ -109,10 +122,12 @@ class Distances(ABC):
         columns: Ints | None = None,
         need: Need = EVERY_PAIR,
         budget: Budget | None = None,
+        power: float = 1,
     ) -> Iterator[_Out]:
         """Yield `visit(tile)`, on all cores, for tiles that hold each row once.
 
-        The tiles and their order do not depend on the number of threads.
+        Blocks hold distances raised to `power`. The tiles and their order do not depend on
+        the number of threads.
         """
         clock = budget or Budget()
         columns = indices(np.arange(self.n_candidates) if columns is None else columns)
@@ -121,21 +136,26 @@ class Distances(ABC):
         everywhere = np.arange(len(columns))
 
         def blocks(at: Ints, where: Ints | None) -> Iterator[tuple[Ints, Floats]]:
-            fill = sheet.filler(where, need)
+            squares = sheet.square_filler(where) if power == 2 and not self._has_rules else None
+            fill = squares or sheet.filler(where, need)
             width = len(columns if where is None else where)
             step = max(sheet.least_block_rows, sheet.block_pairs // max(width, 1))
             for start in range(0, len(at), step):
                 clock.check()
                 part = at[start : start + step]
-                yield part, self._apply_rules(fill(part))
+                yield (
+                    part,
+                    fill(part) if squares else to_costs(self._apply_rules(fill(part)), power),
+                )
 
         def work(at: Ints) -> _Out:
             where = sheet.near(at, need)
             return visit(Tile(everywhere if where is None else where, blocks(at, where)))
 
-        for result in in_order(work, sheet.batches(need) if len(rows) else []):
-            clock.check()
-            yield result
+        with single_blas if sheet.uses_blas else nullcontext():
+            for result in in_order(work, sheet.batches(need) if len(rows) else []):
+                clock.check()
+                yield result
 
     def _before_rules(self, need: Need, n_rows: int) -> Need:
         if self._substitute is not None:
@@ -148,8 +168,12 @@ class Distances(ABC):
         reach = np.full(n_rows, np.inf) if need.reach is None else need.reach
         return Need(np.minimum(reach, min(self._limit, np.finfo(float).max)), need.rank)
 
+    @property
+    def _has_rules(self) -> bool:
+        return self._substitute is not None or self._limit < math.inf
+
     def _apply_rules(self, block: Floats) -> Floats:
-        if self._substitute is not None or self._limit < math.inf:
+        if self._has_rules:
             limit = min(self._limit, np.finfo(float).max)
             _replace_above(block, limit, np.inf if self._substitute is None else self._substitute)
         return block

@@ -11,46 +11,51 @@ Compressed = tuple[Ints, Ints, Floats]  # Starts, indices and values of a sparse
 
 # A norm found by subtraction is recomputed directly where it is below this share of its terms.
 _CANCELLATION = 1e-3
-_STRIP = 1024  # Columns whose running sums stay in the first-level cache.
+_STRIP = 512  # Columns whose running sums stay in the first-level cache.
 _SHORT_SINE = 0.1  # Below this, eight terms of the arcsine series are exact in float64.
 
 
 @kernel
-def direct_norms(points: Floats, sites: Floats, p: float) -> Floats:
+def euclidean_norms(points: Floats, sites: Floats, squared: bool) -> Floats:
+    """Three axes at a time, because memory is slower than arithmetic."""
     n_axes, n_sites = sites.shape
     block = np.empty((len(points), n_sites))
     for begin in range(0, n_sites, _STRIP):
-        end = min(begin + _STRIP, n_sites)
+        strip = range(np.uint64(begin), np.uint64(min(begin + _STRIP, n_sites)))
         for i in range(len(points)):
-            out = block[i, begin:end]
-            if p == 2 and n_axes == 2:
-                x, y, xs, ys = points[i, 0], points[i, 1], sites[0, begin:end], sites[1, begin:end]
-                for j in range(len(out)):
-                    out[j] = math.sqrt((x - xs[j]) * (x - xs[j]) + (y - ys[j]) * (y - ys[j]))
-                continue
-            for j in range(len(out)):
-                out[j] = 0.0
-            for axis in range(n_axes):
-                x, xs = points[i, axis], sites[axis, begin:end]
-                if p == 2:
-                    for j in range(len(out)):
-                        out[j] += (x - xs[j]) * (x - xs[j])
-                elif p == 1:
-                    for j in range(len(out)):
-                        out[j] += abs(x - xs[j])
-                else:
-                    for j in range(len(out)):
-                        out[j] = max(out[j], abs(x - xs[j]))
-            if p == 2:
-                for j in range(len(out)):
-                    out[j] = math.sqrt(out[j])
-            elif 1 < p < np.inf:
-                for j in range(len(out)):
-                    if out[j] > 0:  # Dividing by the largest term keeps the powers in range.
-                        total = 0.0
-                        for axis in range(n_axes):
-                            total += (abs(points[i, axis] - sites[axis, begin + j]) / out[j]) ** p
-                        out[j] *= total ** (1 / p)
+            for a in range(0, n_axes, 3):
+                b, c = min(a + 1, n_axes - 1), min(a + 2, n_axes - 1)
+                x, y, z = points[i, a], points[i, b], points[i, c]
+                has_y, has_z, root = 1.0 * (b > a), 1.0 * (c > b), a + 3 >= n_axes and not squared
+                for j in strip:
+                    dx, dy, dz = (
+                        x - sites[a, j],
+                        has_y * (y - sites[b, j]),
+                        has_z * (z - sites[c, j]),
+                    )
+                    total = (block[i, j] if a else 0.0) + dx * dx + dy * dy + dz * dz
+                    block[i, j] = math.sqrt(total) if root else total
+    return block
+
+
+@kernel
+def other_norms(points: Floats, sites: Floats, p: float) -> Floats:
+    n_axes, n_sites = sites.shape
+    block = np.empty((len(points), n_sites))
+    for i in range(len(points)):
+        out = block[i]
+        for j in range(n_sites):
+            out[j] = 0.0
+        for axis in range(n_axes):
+            x, xs = points[i, axis], sites[axis]
+            for j in range(n_sites):
+                out[j] = out[j] + abs(x - xs[j]) if p == 1 else max(out[j], abs(x - xs[j]))
+        for j in range(n_sites if 1 < p < np.inf else 0):
+            if out[j] > 0:  # Dividing by the largest term keeps the powers in range.
+                total = 0.0
+                for axis in range(n_axes):
+                    total += (abs(points[i, axis] - sites[axis, j]) / out[j]) ** p
+                out[j] *= total ** (1 / p)
     return block
 
 

@@ -130,12 +130,21 @@ class _DirectSheet(Sheet):
         return where if len(where) < len(shortest) else None
 
     def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
+        fill = self._norms(where, squared=False)
+        return lambda at: self._owner.from_norms(fill(at))
+
+    def square_filler(self, where: Ints | None) -> Callable[[Ints], Floats] | None:
+        return self._norms(where, squared=True) if self._owner.metric == "euclidean" else None
+
+    def _norms(self, where: Ints | None, *, squared: bool) -> Callable[[Ints], Floats]:
         owner = self._owner
         sites = self._sites if where is None else self._sites.take(where, axis=1)
 
         def fill(at: Ints) -> Floats:
             points = owner.clients.take(self.rows[at], axis=0)
-            return owner.from_norms(norms.direct_norms(points, sites, owner.p))
+            if owner.p == 2:
+                return norms.euclidean_norms(points, sites, squared)
+            return norms.other_norms(points, sites, owner.p)
 
         return fill
 
@@ -144,6 +153,7 @@ class _ProductSheet(Sheet):
     """Euclidean norms in high dimension, from one matrix product per block."""
 
     least_block_rows = 128
+    uses_blas = True
 
     def __init__(self, owner: PointDistances, rows: Ints, columns: Ints) -> None:
         super().__init__(rows, columns)
@@ -157,7 +167,8 @@ class _ProductSheet(Sheet):
 
         def fill(at: Ints) -> Floats:
             rows = self.rows[at]
-            points = owner.clients[rows] - self._origin
+            points = owner.clients[rows]
+            points -= self._origin
             block = points @ self._sites.T
             squares = np.einsum("ij,ij->i", points, points)
             norms.products_to_norms(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._runtime.arrays import Floats, Ints
+from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
 from .._runtime.threads import together
 from . import volume
-from .lists import Lists, Weights
+from .search import Ground
 
 _SLICE_WORK = 2**25  # List entries between looks at the clock.
 _WORK_PER_THREAD = 2**18  # Less than this is not worth waking a thread for.
@@ -15,10 +15,9 @@ _LEAST_MOVE = 0.02  # Of the mean radius, so that a radius of 0 can grow.
 _HIGHEST_RADIUS = 1e4  # Times the cost at which one client alone spoils a plan.
 
 
-def relax(
-    lists: Lists, weights: Weights, k: int, kept: Ints, radii: Floats, cutoff: float, cost: float
-) -> volume.Relaxation:
+def relax(ground: Ground, k: int, radii: Floats, cutoff: float, cost: float) -> volume.Relaxation:
     """The relaxation of choosing k sites, among plans that cost less than `cutoff`."""
+    _, lists, weights, _, kept = ground
     limit = cutoff / weights.heaviest
     # Where every allowed pair is listed, any radius can be priced.
     ceiling = np.where(limit <= lists.cap, _HIGHEST_RADIUS * cost / weights.heaviest, lists.cap)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 
 import numpy as np
 
@@ -23,7 +22,8 @@ from .workspace import Workspace
 _LEAST_EPOCHS = 4  # The search always does its work, even inside the gap.
 _PATIENCE = 3  # Epochs over which progress is judged.
 _STALL = 0.1  # Of what is still missing.
-_SEARCH_STEPS, _MOST_SEARCH_WORK = 25, 2**25  # Per epoch so far, in steps of the ascent.
+_TOLERATED_LOSS = 0.002  # Of the cost: a summary that loses less is refined only at a stall.
+_SEARCH_STEPS, _MOST_SEARCH_WORK = 40, 2**25  # Per epoch so far, in steps of the ascent.
 
 
 def run(request: Run) -> Result:
@@ -57,10 +57,9 @@ def optimise(record: Record, rng: np.random.Generator, start: Ints, *, bound: bo
         if is_k_center(record):
             solve_k_center(record, rng, bound=bound)
         else:
-            space = Workspace(record, rng)
+            space = Workspace(record, rng, rough=not bound)
             search_locally(space, thorough=not bound)
             if bound and record.cost > 0:
-                space.refine_for(record.gap)
                 ascent = Ascent(space)
                 _ascend(ascent)
                 if not record.done:
@@ -88,25 +87,31 @@ def _certify_only_plan(record: Record) -> None:
 
 
 def _ascend(ascent: Ascent) -> None:
+    """Epochs of ascent, each with a search, until the gap is closed or the bound stalls."""
     record = ascent.record
     values: list[float] = []
     for epoch in itertools.count(1):
         ascent.epoch()
-        if record.optimal:
-            return
-        guided_search(
-            ascent, min(_SEARCH_STEPS * ascent.work * epoch, _MOST_SEARCH_WORK), epoch - 1
-        )
-        if os.environ.get("V"):
-            print(
-                f"{record.budget.elapsed:.2f} rows {len(ascent.space.clients.rows)} cols {len(ascent.ground.columns)} size {ascent.ground.lists.size} work {ascent.work} inner {ascent.dual.dials[:3]} full {ascent.value:.6g} cost {record.cost:.7g} gap {1 - record.lower_bound / record.cost:.5f}"
-            )
-        if record.optimal or (record.done and epoch >= _LEAST_EPOCHS):
-            return
+        if not record.optimal:
+            work = min(_SEARCH_STEPS * ascent.work * epoch, _MOST_SEARCH_WORK)
+            guided_search(ascent, work, epoch - 1)
         values.append(max([ascent.value, *values[-1:]]))
         gained = values[-1] - values[-1 - _PATIENCE] if len(values) > _PATIENCE else math.inf
         stalled = gained <= _STALL * max(record.target - values[-1], 0)
-        if ascent.adapt(stalled=stalled):
+        # On a summary the exact pass is dear: one early, and then only when it may be the last.
+        if (
+            stalled
+            or len(values) == 2
+            or (ascent.value >= record.target and epoch >= _LEAST_EPOCHS)
+        ):
+            ascent.certify()
+            values[-1] = ascent.value if ascent.on_summary else values[-1]
+        if record.optimal or (record.done and epoch >= _LEAST_EPOCHS):
+            return
+        coarse = ascent.lifting_loss > max(record.gap / 2, _TOLERATED_LOSS) * record.cost
+        if (stalled or (coarse and not record.done)) and ascent.refine():
             values.clear()
-        elif stalled:
+            continue
+        ascent.adapt()
+        if stalled:
             return

@@ -1,4 +1,4 @@
-"""The ascent on a whole problem: epochs on the workspace, each ended by an exact pass."""
+"""The ascent on a whole problem: epochs on the workspace, each ended by pricing every candidate."""
 
 import math
 
@@ -7,56 +7,59 @@ import numpy as np
 from .._runtime.arrays import Floats, Ints
 from . import volume
 from .ascent import climb, new_dual, relax
-from .gains import HAIR, best_openings, bound_from, make_certificate
+from .gains import HAIR, best_openings, bound_from, candidate_gains, make_certificate
 from .seeding import draw
 from .workspace import SITES_PER_CENTER, Workspace
 
-_EPOCH_STEPS = (100, 200)  # More where the exact pass is dear.
+_EPOCH_STEPS = (100, 200)  # More where pricing is dear.
 _FIRST_REACH = 0.3  # Of the way from a client's nearest centre to its second.
-_MIXING_DECAY, _LEAST_MIXING = 0.84, 0.004
-_STEPS_PER_DECAY = 50
-_RESTART_STEP, _RESTART_MIXING = 2e-3, 0.03
+_STEPS_PER_DECAY, _MIXING_DECAY, _LEAST_MIXING = 50, 0.84, 0.004
+_RESTART_STEP, _RESTART_MIXING = 2e-3, 0.03  # At least, once new candidates have joined.
+_TRACE = 1e-3  # A smaller share of a site is noise of the average.
 
 
 class Ascent:
-    """Improves the record's certificate, and keeps a fractional plan to search from."""
+    """Improves the record's certificate, and keeps a fractional plan to search from.
+
+    On a summary, `gains` and `value` are estimates: the summary's own, corrected by what it
+    missed at the last exact pass. Only `certify` tells the record anything.
+    """
 
     def __init__(self, space: Workspace) -> None:
         self.space, self.record = space, space.record
-        record, z = self.record, space.record.problem.z
-        near = record.distances.nearest(space.clients.rows, record.plan, 2, record.budget)
-        # A stand-in may itself be out of reach of a plan that serves its cell.
-        first = np.nan_to_num(near.first, posinf=0)
-        second = np.minimum(
-            near.second, 3 * first + np.average(first, weights=space.clients.weights.heaviest)
-        )
-        radii = (first + _FIRST_REACH * (np.maximum(first, second) - first)) ** z
-        leaning = 0.01 + (record.group_costs / record.cost) ** 8
-        self.gains: Floats = np.zeros(record.problem.n_candidates)  # At the last exact pass.
-        self.value = -math.inf  # The bound of that pass, before its cutoff.
+        record, n_candidates = self.record, space.record.problem.n_candidates
+        self.gains: Floats = np.zeros(n_candidates)
+        self.value = -math.inf  # The bound that follows from `gains`, before `cutoff`.
         self.cutoff = math.inf
-        self._shares = np.zeros(record.problem.n_candidates)
-        self._certified = False
-        self._lay(space.first_columns(SITES_PER_CENTER), radii, leaning / leaning.sum())
+        self.lifting_loss = 0.0  # How much of the summary's bound the last exact pass took back.
+        self._missed, self._shares = np.zeros(n_candidates), np.zeros(n_candidates)
+        self._uncertified = False
+        leaning = 0.01 + (record.group_costs / record.cost) ** 8
+        self._lay(
+            space.first_columns(SITES_PER_CENTER), self._first_radii(), leaning / leaning.sum()
+        )
+
+    def _first_radii(self) -> Floats:
+        record, clients = self.record, self.space.clients
+        near = record.distances.nearest(clients.rows, record.plan, 2, record.budget)
+        typical = np.average(near.first, weights=clients.weights.heaviest)
+        second = np.minimum(near.second, 3 * near.first + typical)
+        return (near.first + _FIRST_REACH * (second - near.first)) ** record.problem.z
 
     def _lay(self, columns: Ints, radii: Floats, multipliers: Floats) -> None:
-        self.ground = ground = self.space.ground(columns, radii)
-        self.dual = new_dual(radii, multipliers, ground.lists.n_sites)
-        self.dual.average.opened[:] = self._shares[ground.columns]
+        for old_lists in ("ground", "relaxation"):  # Freed first, to halve the peak.
+            vars(self).pop(old_lists, None)
+        self.ground = self.space.ground(columns, radii)
+        self.columns = self.ground.columns
+        self.dual = new_dual(radii, multipliers, len(self.columns))
+        self.dual.average.opened[:] = self._shares[self.columns]
         self._relax()
 
     def _relax(self) -> None:
-        ground, record = self.ground, self.record
+        record, radii = self.record, self.dual.best.radii
         self._cutoff = record.cost * (1 - HAIR)
-        self.relaxation = relax(
-            ground.lists,
-            ground.weights,
-            record.problem.k,
-            ground.kept,
-            self.dual.best.radii,
-            self._cutoff,
-            record.cost,
-        )
+        self.relaxation = relax(self.ground, record.problem.k, radii, self._cutoff, record.cost)
+        self.relaxation.bonus[:] = self._missed[self.columns]
         self.dual.dials[volume.VALUE] = -math.inf
 
     @property
@@ -64,106 +67,118 @@ class Ascent:
         """Of one step."""
         return float(self.dual.dials[volume.WORK]) or self.ground.lists.size / 2 + 1
 
+    @property
+    def on_summary(self) -> bool:
+        return self.space.clients.owners is not None
+
     def epoch(self) -> None:
         record, dials = self.record, self.dual.dials
-        pass_work = record.problem.n_clients * record.problem.n_candidates / 8
-        steps = int(np.clip(pass_work / self.work, *_EPOCH_STEPS))
+        pricing_work = len(self.space.clients.rows) * len(self.gains) / 8
+        steps = int(np.clip(pricing_work / self.work, *_EPOCH_STEPS))
         # On a part of the problem, the value is no bound and may pass the best plan's cost.
-        enough = record.cost * (1 - 2 * HAIR) - 0.99 * record.unit if self.is_whole else math.inf
-        self._certified = False
+        whole = not self.on_summary and len(self.columns) == len(self.gains)
+        enough = record.cost * (1 - 2 * HAIR) - 0.99 * record.unit if whole else math.inf
+        self._uncertified = True
         for _ in range(steps // _STEPS_PER_DECAY):
-            goal = record.cost if self.is_whole else max(record.cost, 1.002 * dials[volume.VALUE])
+            goal = record.cost if whole else max(record.cost, 1.002 * dials[volume.VALUE])
             climb(self.relaxation, self.dual, goal, enough, _STEPS_PER_DECAY, record.budget)
             dials[volume.MIXING] = max(_LEAST_MIXING, dials[volume.MIXING] * _MIXING_DECAY)
         self._shares[:] = 0
-        self._shares[self.ground.columns] = self.dual.average.opened
-        record.fractional = self.ground.columns, self.dual.average.opened.copy()
-        self.certify()
+        self._shares[self.columns] = self.dual.average.opened
+        record.fractional = self.columns, self.dual.average.opened.copy()
+        if self.on_summary:
+            self._estimate()
+        else:
+            self.certify()
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the lists hold every client and every candidate."""
-        return self.space.clients.owners is None and len(self.ground.columns) == len(self.gains)
+    def _estimate(self) -> None:
+        record, best, problem = self.record, self.dual.best, self.record.problem
+        prices, rows = best.u * best.radii, self.space.clients.rows
+        self.gains = self._missed + candidate_gains(
+            record.distances, rows, problem.z, best.u, prices, self.relaxation.limit, record.budget
+        )
+        self.value = bound_from(float(prices.sum()), self.gains, problem.k, problem.keep)
 
-    def client_radii(self) -> Floats:
+    def _client_radii(self) -> Floats:
         """Per client with weight. On a summary, each takes its stand-in's."""
         owners, radii = self.space.clients.owners, self.dual.best.radii
-        return radii.copy() if owners is None else radii[owners]
+        return radii if owners is None else radii[owners]
 
     def certify(self) -> None:
         """Price every candidate against every client."""
-        if self._certified or self.dual.dials[volume.VALUE] == -math.inf:
+        if not self._uncertified or self.dual.dials[volume.VALUE] == -math.inf:
             return
         record, problem = self.record, self.record.problem
         groups, started = problem._groups, record.budget.elapsed
-        multipliers, radii = self.dual.best.multipliers.copy(), self.client_radii()
+        multipliers, radii = self.dual.best.multipliers.copy(), self._client_radii()
         prices = groups.matrix @ multipliers
         prices[groups.counted] *= radii
         matters = (radii * groups.heaviest[groups.counted] >= self._cutoff).any()
         cutoff = self._cutoff if matters else math.inf
-        certificate, self.gains = make_certificate(
+        certificate, gains = make_certificate(
             problem, record.distances, multipliers, prices, cutoff, record.budget
         )
-        self.value = bound_from(float(prices.sum()), self.gains, problem.k, problem.keep)
-        self.cutoff, self._certified = cutoff, True
         record.certify(certificate)
         record.budget.reserve = min(record.budget.elapsed - started, record.budget.time_limit / 10)
+        value = bound_from(float(prices.sum()), gains, problem.k, problem.keep)
+        if self.on_summary:
+            own = self.gains - self._missed
+            self._missed = gains - own
+            self.lifting_loss = (
+                bound_from(float(prices.sum()), own, problem.k, problem.keep) - value
+            )
+        self.gains, self.value, self.cutoff, self._uncertified = gains, value, cutoff, False
 
-    def adapt(self, *, stalled: bool) -> bool:
-        """Bring in what the last pass showed to be missing. Returns whether that was clients."""
-        record, space, old = self.record, self.space, self.dual
-        columns, radii, multipliers = self._next_columns(), old.best.radii, old.best.multipliers
-        if stalled and space.clients.owners is not None:
-            lifted = self.client_radii()
-            if space.refine():
-                radii = lifted[record.problem._groups.counted.searchsorted(space.clients.rows)]
-                self._lay(self._trimmed(columns), radii, multipliers)
-                return True
+    def refine(self) -> bool:
+        """Move to a finer summary, if there is one."""
+        self.certify()
+        lifted, columns = self._client_radii(), self._next_columns()
+        if not self.space.refine():
+            return False
+        radii = lifted[self.record.problem._groups.counted.searchsorted(self.space.clients.rows)]
+        self._missed[:], self.lifting_loss = 0, 0.0
+        self._lay(self._trimmed(columns), radii, self.dual.best.multipliers)
+        return True
+
+    def adapt(self) -> None:
+        """Bring in the candidates and the depth that the last pricing showed to be missing."""
+        problem, old, columns = self.record.problem, self.dual, self._next_columns()
+        radii = old.best.radii
         shallow = radii >= self.ground.lists.cap
-        if record.problem.unreachable_cost is not None:  # No list goes deeper than this.
-            shallow &= radii < record.problem.unreachable_cost**record.problem.z
-        grown = not np.array_equal(columns, self.ground.columns)
-        if grown or shallow.any():
-            self._lay(columns, radii, multipliers)
-            self.dual.average.radii[:] = old.average.radii
-            self.dual.average.groups[:] = old.average.groups
-            for dial, least in ((volume.STEP, _RESTART_STEP), (volume.MIXING, _RESTART_MIXING)):
-                self.dual.dials[dial] = max(old.dials[dial], least * grown)
-        elif record.cost < self._cutoff:
+        if problem.unreachable_cost is not None:  # No list goes deeper than this.
+            shallow &= radii < problem.unreachable_cost**problem.z
+        grown = not np.array_equal(columns, self.columns)
+        if not (grown or shallow.any()):
             self._relax()
-        if space.clients.owners is not None:
-            self.relaxation.bonus[:] = self._missed_gains()
-        return False
-
-    def _missed_gains(self) -> Floats:
-        """Per working site: its gain at the last exact pass, less its gain on the summary."""
-        dual = self.dual
-        dual.dials[volume.VALUE] = -math.inf
-        volume.propose(self.relaxation, dual, self.record.cost)
-        volume.add_gains(self.relaxation, dual.trial, 0, len(dual.trial.u), dual.trial.gains)
-        return self.gains[self.ground.columns] - dual.trial.gains
+            return
+        self._lay(columns, radii, old.best.multipliers)
+        self.dual.average.radii[:] = old.average.radii
+        self.dual.average.groups[:] = old.average.groups
+        for dial, least in ((volume.STEP, _RESTART_STEP), (volume.MIXING, _RESTART_MIXING)):
+            self.dual.dials[dial] = max(old.dials[dial], least * grown)
 
     def _next_columns(self) -> Ints:
-        columns, k = self.ground.columns, self.record.problem.k
+        columns, problem = self.columns, self.record.problem
         if len(columns) == len(self.gains):
             return columns
-        weakest = self.gains[columns[best_openings(self.gains[columns], k, self.ground.kept)[-1]]]
-        excess = self.gains - weakest
+        working = self.gains[columns]
+        excess = self.gains - working[best_openings(working, problem.k, self.ground.kept)[-1]]
         excess[columns] = 0
         # The very best crowd around one spot, so the rest are drawn at random.
-        best = best_openings(self.gains, k, self.record.problem.keep)
-        drawn = draw(excess, max(10 * k, 200), self.space.rng)
+        best = best_openings(self.gains, problem.k, problem.keep)
+        drawn = draw(excess, max(10 * problem.k, 200), self.space.rng)
         return self._trimmed(np.union1d(columns, np.concatenate([best, drawn, self.record.plan])))
 
     def _trimmed(self, columns: Ints) -> Ints:
-        merit = np.where(self._shares[columns] > 1e-3, np.inf, self.gains[columns])
-        return np.sort(columns[np.argsort(-merit, kind="stable")[: self.space.widest]])
+        return np.sort(self._ranked(columns)[: self.space.widest])
+
+    def _ranked(self, columns: Ints) -> Ints:
+        shares = np.where(self._shares[columns] > _TRACE, self._shares[columns], 0)
+        return columns[np.lexsort((-self.gains[columns], -shares))]
 
     def shortlist(self) -> Ints:
         """The working set, from the most open in the fractional plan down."""
-        columns = self.ground.columns
-        shares = np.where(self._shares[columns] > 1e-3, self._shares[columns], 0)
-        return columns[np.lexsort((-self.gains[columns], -shares))]
+        return self._ranked(self.columns)
 
     def rounded(self, rng: np.random.Generator, among: Ints) -> Ints:
         """A plan of the kept sites and others drawn by their share of the fractional plan."""

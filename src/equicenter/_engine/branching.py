@@ -3,8 +3,8 @@
 import heapq
 import itertools
 import math
-import os
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +18,9 @@ from .search import Ground
 from .volume import CLOSED, FREE
 
 _NODES_AT_ONCE = 16  # Fixed, so that the tree does not depend on the number of threads.
-_ROUND_STEPS, _MOST_ROUNDS = int(os.environ.get("RS", 25)), 12
-_WORTHWHILE = float(
-    os.environ.get("WW", 0.15)
-)  # Another round follows one that closed this share of the node's gap.
-_NODE_STEP, _NODE_MIXING = float(os.environ.get("NS", 0.1)), float(os.environ.get("NM", 0.3))
+_ROUND_STEPS, _MOST_ROUNDS = 25, 12
+_WORTHWHILE = 0.15  # Another round follows one that closed this share of the node's gap.
+_NODE_STEP, _NODE_MIXING, _MIXING_DECAY = 0.2, 0.2, 0.8
 _NODE_OVERHEAD = 100_000  # In list entries.
 _MOST_BYTES = 2**28  # Past this, new nodes are taken depth first and the queue stops growing.
 
@@ -51,19 +49,17 @@ class Tree:
         self, record: Record, ground: Ground, floor: float, radii: Floats, multipliers: Floats
     ) -> None:
         self._record, self.ground, self._k = record, ground, record.problem.k
-        self._relaxation = relax(
-            ground.lists, ground.weights, self._k, ground.kept, radii, record.cost, record.cost
-        )
+        self._relaxation = relax(ground, self._k, radii, record.cost, record.cost)
         self._floor = min(floor, record.cost)
+        self.bound = record.certificate.bound
         region = self._relaxation.region.astype(np.int32)
-        root = _Node(record.lower_bound, region, len(ground.kept), radii, multipliers)
+        root = _Node(self.bound, region, len(ground.kept), radii, multipliers)
         self._tickets = itertools.count()
         self._queue = [(root.bound, next(self._tickets), root)]
         self._stack: list[_Node] = []
         self._most_queued = _MOST_BYTES // (
             region.nbytes + 2 * len(radii) + multipliers.nbytes + 600
         )
-        self.n_nodes = 0
 
     @property
     def exhausted(self) -> bool:
@@ -75,8 +71,8 @@ class Tree:
         while work > 0 and not self.exhausted and not record.done:
             record.budget.check()
             batch = self._next_batch()
-            cost, target = record.cost, record.target
-            outcomes = list(in_order(lambda node: self._explore(node, cost, target), batch))
+            explore = partial(self._explore, cost=record.cost, target=record.target)
+            outcomes = list(in_order(explore, batch))
             for outcome in outcomes:
                 if outcome.plan is not None:
                     record.offer(self.ground.columns[outcome.plan])
@@ -87,9 +83,9 @@ class Tree:
                         heapq.heappush(self._queue, (child.bound, next(self._tickets), child))
                     else:
                         self._stack.append(child)
-            self.n_nodes += len(batch)
             waiting = [node.bound for node in self._stack] + [entry[0] for entry in self._queue[:1]]
-            record.prove(min(self._floor, record.cost, *waiting))
+            self.bound = min(self._floor, record.cost, *waiting)
+            record.prove(self.bound)
 
     def _next_batch(self) -> list[_Node]:
         batch: list[_Node] = []
@@ -110,7 +106,7 @@ class Tree:
                 outcome.floor = min(outcome.floor, bound)
                 return outcome
             alive = region != CLOSED if n_regions < k else region >= 0
-            n_alive = np.count_nonzero(alive)
+            n_alive = int(np.count_nonzero(alive))
             if n_alive <= k:
                 outcome.plan = np.flatnonzero(alive) if n_alive == k else outcome.plan
                 return outcome
@@ -127,12 +123,12 @@ class Tree:
             climb(
                 relaxation,
                 dual,
-                cost * float(os.environ.get("GO", 1.0)),
+                cost,
                 target,
                 _ROUND_STEPS,
                 self._record.budget,
             )
-            dual.dials[volume.MIXING] *= float(os.environ.get("MD", 0.7))
+            dual.dials[volume.MIXING] *= _MIXING_DECAY
             outcome.work += _ROUND_STEPS * dual.dials[volume.WORK]
             previous, value = value, dual.dials[volume.VALUE]
             bound = max(bound, value)
@@ -168,7 +164,7 @@ def _branching_set(relaxation: volume.Relaxation, dual: volume.Dual) -> Ints:
     region, opened = relaxation.region, dual.average.opened
     sizes = np.bincount(region - CLOSED, minlength=2)
     client, label, within = nodes.best_ball(relaxation, opened)
-    if client >= 0 and not os.environ.get("SINGLE"):
+    if client >= 0:
         starts, sites, costs = relaxation.by_client
         row = slice(starts[client], starts[client + 1])
         inside = sites[row][(costs[row] < within) & (region[sites[row]] == label)]

@@ -1,7 +1,6 @@
 """What follows when the ascent stalls above the gap: exact methods, and more search."""
 
 import math
-import os
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .gains import best_openings
 from .guided import guided_search
 from .integer import Ladders
 from .lists import TooManyPairs
-from .local import run_chains
+from .local import HEAT, run_chains
 from .search import Ground
 from .workspace import COMFORTABLE, expected_entries, lay_ground
 
@@ -30,30 +29,25 @@ def close_gap(ascent: Ascent) -> None:
         _cover_groups(ascent)
     if record.done:
         return
-    survivors = _survivors(ascent)
-    tree = survivors and Tree(
-        record, *survivors, ascent.dual.best.radii, ascent.dual.best.multipliers
-    )
+    survivors, best = _survivors(ascent), ascent.dual.best
+    tree = Tree(record, *survivors, best.radii, best.multipliers) if survivors else None
     many = record.problem.k >= _MANY_CENTERS
     work, spent, idle, turn = _FIRST_STEPS * ascent.work, 0.0, 0, 0
     while not record.done and (not tree.exhausted if tree else idle < _IDLE_ROUNDS):
+        # A tree that has not caught up with the bound gets little time; one that leads gets
+        # most of it, and more as the search stops paying.
+        leads = tree is not None and not many and tree.bound >= record.lower_bound - record.unit
         if tree:
-            tree.advance(work * (1 if many else _TREE_SHARE))
-            if os.environ.get("V"):
-                print(
-                    f"{record.budget.elapsed:.2f} tree {tree.ground.lists.n_sites} nodes {tree.n_nodes} cost {record.cost:.7g} gap {1 - record.lower_bound / record.cost:.5f}"
-                )
+            tree.advance(work * (_TREE_SHARE if leads else 1))
         if record.done:
             return
-        # Search that has stopped paying gives way to the tree.
-        share = 1 if many or not tree else 0.5 ** (1 + min(idle, 3))
+        share = 0.5 ** (1 + min(idle, 3)) if leads else 1
         idle = 0 if guided_search(ascent, work * share, turn) else idle + 1
         spent, work, turn = spent + work, min(work * _GROWTH, _MOST_WORK), turn + 1
         if many and spent > _WORK_BEFORE_PROGRAM and idle >= _IDLE_ROUNDS and not record.done:
             spent = -math.inf
             if survivors := _survivors(ascent):
-                ladders = Ladders(record, *survivors, ascent.dual.best.radii)
-                ladders.solve()
+                Ladders(record, *survivors, best.radii).solve()
     if not record.done:
         record.notes.append(
             "The bound has stopped rising, and the problem is too large to branch on. "
@@ -85,12 +79,8 @@ def _survivors(ascent: Ascent) -> tuple[Ground, float] | None:
 def _cover_groups(ascent: Ascent) -> None:
     record, rng = ascent.record, ascent.space.rng
     if (plan := one_site_plan(record, rng)) is not None:
-        if os.environ.get("V"):
-            print(f"{record.budget.elapsed:.2f} one site", record.cost)
         record.offer(plan)
         ground = ascent.space.ground(np.union1d(ascent.ground.columns, plan))
         if np.isin(plan, ground.columns).all():
-            run_chains(record, ground, [plan, record.plan], 200 * ascent.work, 0.02, rng)
-        if os.environ.get("V"):
-            print(f"{record.budget.elapsed:.2f} one site", record.cost)
+            run_chains(record, ground, [plan, record.plan], _FIRST_STEPS * ascent.work, HEAT, rng)
     GroupCuts(record, rng).raise_bound()

@@ -15,13 +15,6 @@ from .record import ROUNDING
 HAIR = 1e-9  # A cutoff stands this far below a pair's cost, so that all programs agree on it.
 
 
-def to_costs(lengths: Floats, z: float) -> Floats:
-    """Raise distances to the power z, in place."""
-    if z != 1:
-        lengths **= z
-    return lengths
-
-
 def candidate_gains(
     distances: Distances,
     rows: Ints,
@@ -30,6 +23,7 @@ def candidate_gains(
     prices: Floats,
     limits: Floats | None = None,
     budget: Budget | None = None,
+    columns: Ints | None = None,
 ) -> Floats:
     """Per candidate, Σ max(0, price − u · cost) over the rows whose cost is below their limit."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -40,11 +34,11 @@ def candidate_gains(
     def tile_gains(tile: Tile) -> tuple[Ints, Floats]:
         gains = np.zeros(len(tile.where))
         for at, block in tile.blocks:
-            _add_gains(to_costs(block, z), at, u, prices, radii, gains)
+            _add_gains(block, at, u, prices, radii, gains)
         return tile.where, gains
 
-    total = np.zeros(distances.n_candidates)
-    for where, gains in distances.scan(tile_gains, rows, need=need, budget=budget):
+    total = np.zeros(distances.n_candidates if columns is None else len(columns))
+    for where, gains in distances.scan(tile_gains, rows, columns, need, budget, z):
         total[where if len(where) < len(total) else slice(None)] += gains
     return total
 

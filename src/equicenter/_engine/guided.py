@@ -5,10 +5,12 @@ import numpy as np
 from .bounding import Ascent
 from .crossover import crossed
 from .local import run_chains
+from .volume import VALUE
 
 # Searches take turns at a narrow core and a wide one, in sites per centre, and at two heats.
 _CORE_SIZES, _HEATS = (2, 2, 8), (0.02, 0.005)
 _CORE_EXTRA = 100
+_TIGHT = 0.9
 _LEAST_CROSSED = 30  # With fewer centres, two plans seldom differ in more than one patch.
 
 
@@ -21,7 +23,9 @@ def guided_search(ascent: Ascent, work: float, turn: int) -> bool:
     core = ascent.ground.only(ascent.ground.positions(np.union1d(favoured, listed)))
     first = record.plan if len(listed) == k else ascent.rounded(rng, core.columns)
     starts = [first, ascent.rounded(rng, core.columns)]
-    chains = run_chains(record, core, starts, work, _HEATS[turn % len(_HEATS)], rng)
+    # Multipliers say little about the best plan where the relaxation is loose.
+    tilt = ascent.dual.best.multipliers if ascent.dual.dials[VALUE] > _TIGHT * record.cost else None
+    chains = run_chains(record, core, starts, work, _HEATS[turn % len(_HEATS)], rng, tilt)
     if k >= _LEAST_CROSSED:
         u = ascent.dual.best.u
         mixed = crossed(core, u, crossed(core, u, chains[0].best, chains[1].best), first)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._runtime.arrays import Array, Ints
-from .._runtime.kernels import kernel
+from .._runtime.kernels import NO, YES, as_int, kernel
 from .swaps import FIRST, NORM, SPARE, WORK, Arena, Plan, descend, enqueue, refresh, swap
 
 _MOST_MOVES = 3
@@ -18,13 +18,13 @@ def random_below(state: Array, count: int) -> int:
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
+    return as_int((bits >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
 
 
 @kernel
 def _random_entry(starts: Ints, ids: Array, row: int, state: Array) -> int:
     length = starts[row + 1] - starts[row]
-    return np.int64(ids[starts[row] + random_below(state, length)]) if length else -1
+    return as_int(ids[starts[row] + random_below(state, length)]) if length else -1
 
 
 @kernel
@@ -32,12 +32,12 @@ def _shake(arena: Arena, plan: Plan, state: Array, barred: Ints) -> int:
     """Force a few swaps along a random walk. Sites that leave are barred; returns how many."""
     k, n_barred = len(plan.centers), 0
     client = random_below(state, len(plan.near))
-    for _ in range(1 + random_below(state, np.int64(_MOST_MOVES))):
+    for _ in range(1 + random_below(state, as_int(_MOST_MOVES))):
         site = _random_entry(arena.by_client.starts, arena.by_client.ids, client, state)
         if site < 0:
             break
         client = _random_entry(arena.by_site.starts, arena.by_site.ids, site, state)
-        slot, kind = np.int64(plan.slots[client, FIRST]), random_below(state, np.int64(8))
+        slot, kind = as_int(plan.slots[client, FIRST]), random_below(state, as_int(8))
         if kind == 0:
             slot = plan.counts[SPARE]
         elif kind < 3 or not arena.n_kept <= slot < k:
@@ -47,7 +47,7 @@ def _shake(arena: Arena, plan: Plan, state: Array, barred: Ints) -> int:
             if not plan.waiting[leaving]:
                 plan.waiting[leaving], barred[n_barred] = True, leaving
                 n_barred += 1
-            swap(arena, plan, site, slot, np.bool_(True))
+            swap(arena, plan, site, slot, YES)
     return n_barred
 
 
@@ -58,7 +58,7 @@ def _restore(arena: Arena, plan: Plan, saved: Ints, was_open: Array) -> None:
         if plan.slot_of[site] < 0:
             while was_open[plan.centers[slot]]:
                 slot += 1
-            swap(arena, plan, site, slot, np.bool_(False))
+            swap(arena, plan, site, slot, NO)
 
 
 @kernel
@@ -74,15 +74,15 @@ def kick(arena: Arena, plan: Plan, state: Array, heat: float, work_limit: int) -
     level = plan.levels[NORM]
     while plan.counts[WORK] < work_limit:
         n_barred = _shake(arena, plan, state, barred)
-        refresh(arena, plan, np.bool_(False))
-        descend(arena, plan, np.int64(_NO_LIMIT))
+        refresh(arena, plan, NO)
+        descend(arena, plan, as_int(_NO_LIMIT))
         for i in range(n_barred):
             enqueue(plan, barred[i])
-        descend(arena, plan, np.int64(_NO_LIMIT))
-        chance = (1 + random_below(state, np.int64(2**20))) / 2**20
+        descend(arena, plan, as_int(_NO_LIMIT))
+        chance = (1 + random_below(state, as_int(2**20))) / 2**20
         if plan.levels[NORM] > level * (1 + 1e-12 - heat * math.log(chance)):
             _restore(arena, plan, saved, was_open)
-            refresh(arena, plan, np.bool_(False))
+            refresh(arena, plan, NO)
             continue
         level = plan.levels[NORM]
         for slot in range(k):

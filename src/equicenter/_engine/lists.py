@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distances import Distances, Need, Tile
+from .._distances import Distances, Need, Tile, to_costs
 from .._runtime.arrays import Array, Bools, Floats, Ints
 from .._runtime.budget import Budget
 from .._runtime.kernels import entries, kernel
-from .gains import to_costs
 
 BYTES_PER_ENTRY = 36  # Both directions, and the pieces that they are built from.
 
@@ -172,10 +171,10 @@ def _sort_keys(block: Floats, reach: Floats) -> tuple[Ints, Ints]:
     bits, last = block.view(np.int64), np.iinfo(np.int64).max
     upper = last & ~_position_mask(block.shape[1])
     for i in range(len(block)):
-        count, limit, out = np.uint64(0), reach[i], keys[i]
+        slot, limit, out = np.uint64(0), reach[i], keys[i]
         for j in range(block.shape[1]):
-            out[count] = (bits[i, j] & upper) | j
-            count += np.uint64(block[i, j] < limit)
+            out[slot] = (bits[i, j] & upper) | j
+            slot += np.uint64(block[i, j] < limit)
         for j in range(counts[i], longest + 1):
             out[j] = last
     return counts, keys

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._model.problem import Problem
 from .._runtime.arrays import Floats, Ints
-from .._runtime.threads import in_order, together
-from .gains import candidate_gains
+from .._runtime.threads import together
 from .lists import TooManyPairs
+from .nearby import nearby_candidates, pressure
 from .record import Record
 from .search import Chain, Ground
 from .summary import every_client
 from .workspace import SMALL, Workspace, expected_entries, lay_ground
 
-_FIRST_SITES_PER_CENTER = 12
-_NEARBY_PER_CENTER = 16
-_CLIENTS_PRICED_PER_CENTER = 256
+_FIRST_SITES_PER_CENTER, _FIRST_EXTRA = 5, 600
+_NEARBY_PER_CENTER, _NEARBY_EXTRA = 5, 100
 _MOST_ROUNDS = 12
-_SETTLED = 1e-3  # A round that gains less than this share of the cost is the last.
-_KICK_SWEEPS = 30  # The work of the kicks, in looks at every list.
-_MOST_KICK_WORK = 2**25
-_HEAT = 0.02
+_SETTLED = 3e-3  # A round that gains less than this share of the cost is the last.
+_KICK_SWEEPS = 60  # The work of the first kicks, in looks at every list.
+_LEAST_SWEEP, _MOST_KICK_WORK = 2**13, 2**24
 _LARGEST_POLISH = 8 * 2**20  # Entries.
+HEAT = 0.02
 
 
 def run_chains(
@@ -31,19 +31,18 @@ def run_chains(
     work: float,
     heat: float,
     rng: np.random.Generator,
+    multipliers: Floats | None = None,
 ) -> list[Chain]:
-    """Search from each start at once, and offer the outcome, even at the time limit."""
-    chains = [
-        Chain(ground, start, stream, record.budget)
-        for start, stream in zip(starts, rng.spawn(len(starts)), strict=True)
-    ]
+    """Search from each start at once, and offer the best outcome, even at the time limit."""
 
-    def improve(chain: Chain) -> None:
+    def search(task: tuple[Ints, np.random.Generator]) -> Chain:
+        chain = Chain(ground, *task, record.budget, multipliers)
         with record.budget.until_stopped():
             chain.improve(work, heat)
+        return chain
 
-    together(improve, chains)
-    chains.sort(key=lambda chain: chain.cost)
+    tasks = list(zip(starts, rng.spawn(len(starts)), strict=True))
+    chains = sorted(together(search, tasks), key=lambda chain: chain.cost)
     with record.budget.overtime():
         record.offer(chains[0].best)
     record.budget.check()
@@ -51,75 +50,61 @@ def run_chains(
 
 
 def search_locally(space: Workspace, *, thorough: bool) -> None:
-    """Rounds of search, each with the candidates that suit the last round's clusters."""
-    record = space.record
-    columns = space.first_columns(_FIRST_SITES_PER_CENTER)
+    """Search a sample of the candidates; if `thorough`, go on with those near the centres."""
+    record, problem = space.record, space.record.problem
+    per_center = _FIRST_SITES_PER_CENTER + (_FIRST_EXTRA // problem.k if thorough else 5)
+    columns, sweeps = space.first_columns(per_center), _KICK_SWEEPS if thorough else 0.0
+    # What a summary leaves undone is better done on every client, where there is room for that.
+    polished_later = space.clients.owners is not None and _polish_room(problem) >= _n_nearby(
+        problem
+    )
     for round_ in range(_MOST_ROUNDS):
         before, ground = record.cost, space.ground(columns)
-        work = min(_KICK_SWEEPS * ground.lists.size + 2**16, _MOST_KICK_WORK) * (
-            thorough and round_ < 2
-        )
-        chains = run_chains(record, ground, [record.plan] * 2, work, _HEAT, space.rng)
+        work = min(sweeps * (ground.lists.size + _LEAST_SWEEP), _MOST_KICK_WORK)
+        chains = run_chains(record, ground, [record.plan] * 2, work, HEAT, space.rng)
         if space.single_out(chains[0].best):
             continue
-        settled = record.cost >= before * (1 - _SETTLED) and round_ > 0
-        if record.cost == 0 or settled or (not thorough and record.cost > before / 2):
-            break
-        if len(ground.columns) < record.problem.n_candidates:
-            columns = np.union1d(
-                space.first_columns(4), _nearby(space, _pressure(space), space.widest // 2)
-            )
+        gained = 1 - record.cost / before
+        if thorough and not polished_later:
+            settled = gained < _SETTLED and round_ > 0
+        else:  # Only lists laid around a very poor plan call for another round.
+            settled = gained < 1 - 0.5**problem.z
+        if settled or record.cost == 0:
+            return
+        if len(ground.columns) < problem.n_candidates:
+            most = min(space.widest, _n_nearby(problem))
+            u = pressure(record, space.clients)
+            columns = nearby_candidates(record, space.clients.rows, u, most)
+        sweeps /= 2
 
 
-def _pressure(space: Workspace) -> Floats:
-    """A weight per client that leans toward the groups that are worst off."""
-    record, (starts, groups, weights) = space.record, space.clients.weights.by_client
-    leaning = (record.group_costs / record.cost) ** 16
-    return np.add.reduceat(weights * leaning[groups], starts[:-1])
+def _n_nearby(problem: Problem) -> int:
+    return _NEARBY_PER_CENTER * problem.k + _NEARBY_EXTRA
 
 
-def _nearby(space: Workspace, u: Floats, most: int) -> Ints:
-    """For each centre, the candidates that would serve its clients best in its place."""
-    record, rows, k = space.record, space.clients.rows, space.record.problem.k
-    near = record.distances.nearest(rows, record.plan, 2, record.budget)
-    served = np.isfinite(near.first)
-    farthest = 3 * near.first.max(where=served, initial=0)
-    prices = u * np.minimum(near.second, farthest) ** record.problem.z
-    count = max(2, min(_NEARBY_PER_CENTER, most // k))
-    order = space.rng.permutation(len(rows))
-    order = order[np.argsort(near.labels[order], kind="stable")]
-    edges = near.labels[order].searchsorted(np.arange(k + 1))
-
-    def best_for(slot: int) -> Ints:
-        at = np.sort(order[edges[slot] : edges[slot + 1]][:_CLIENTS_PRICED_PER_CENTER])
-        gains = candidate_gains(
-            record.distances, rows[at], record.problem.z, u[at], prices[at], budget=record.budget
-        )
-        return np.argsort(-gains, kind="stable")[:count]
-
-    return np.concatenate(list(in_order(best_for, range(k))))
+def _polish_room(problem: Problem) -> int:
+    """How many candidates besides the plan's fit in lists for every client."""
+    per_column = expected_entries(len(problem._groups.counted), 1, problem.k, 3)
+    return int(_LARGEST_POLISH / per_column) - problem.k
 
 
 def finish(space: Workspace, shortlist: Ints | None) -> None:
     """Polish on every client, then spend the other groups' slack on the overall mean."""
-    record = space.record
-    problem = record.problem
-    summarised, several = space.clients.owners is not None, len(problem.group_names) > 1
-    room = int(_LARGEST_POLISH / expected_entries(len(problem._groups.counted), 1, problem.k, 3))
-    if not (summarised or several) or room <= 1.2 * problem.k:
+    record, problem, clients = space.record, space.record.problem, space.clients
+    summarised, several = clients.owners is not None, len(problem.group_names) > 1
+    room = _polish_room(problem)
+    if not (summarised or several) or room < problem.k / 5:
         return
-    spare = room - problem.k
-    if problem.n_candidates <= min(
-        room, SMALL / expected_entries(len(space.clients.rows), 1, problem.k)
-    ):
+    if expected_entries(len(problem._groups.counted), problem.n_candidates, problem.k) <= SMALL:
         columns = np.arange(problem.n_candidates)
     else:
-        favoured = np.empty(0, np.int64) if shortlist is None else shortlist[: 4 * problem.k]
-        u = space.clients.weights.people if several and shortlist is not None else _pressure(space)
-        columns = np.concatenate([favoured, _nearby(space, u, spare)])
-        columns = columns[~np.isin(columns, record.plan)][:spare]
+        parts = [] if shortlist is None else [shortlist[: 4 * problem.k]]
+        for u in [pressure(record, clients), clients.weights.people][: 1 + several]:
+            parts.append(nearby_candidates(record, clients.rows, u, min(room, _n_nearby(problem))))
+        columns = np.concatenate(parts)
+        columns = columns[~np.isin(columns, record.plan)][:room]
     try:
-        ground = lay_ground(record, every_client(record) if summarised else space.clients, columns)
+        ground = lay_ground(record, every_client(record) if summarised else clients, columns)
     except TooManyPairs:
         return
     chain = Chain(ground, record.plan, space.rng, record.budget)

@@ -62,7 +62,7 @@ class Record:
         costs = group_costs(problem, nearest.first)
         served = np.isfinite(nearest.first)
         overall = (people * np.where(served, nearest.first, 0) ** problem.z).sum()
-        rank = (np.count_nonzero(people[~served]), float(costs.max()), overall)
+        rank = (int(np.count_nonzero(people[~served])), float(costs.max()), overall)
         if rank >= self._rank:
             return False
         self.plan, self.nearest, self.group_costs = plan, nearest, costs

@@ -72,9 +72,9 @@ class Run:
     ) -> Result:
         """`extras` are a result's `guarantee` and its optional fields."""
         gap = relative_gap(plan.cost, lower_bound)
+        fields: dict[str, Any] = {**vars(plan), "guarantee": None, **extras}
         return Result(
-            **vars(plan),
-            **{"guarantee": None, **extras},
+            **fields,
             lower_bound=lower_bound,
             gap=gap,
             certificate=certificate,

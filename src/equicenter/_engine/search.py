@@ -12,8 +12,9 @@ from .lists import Lists, Weights, restrict
 
 _SLICE_WORK = 2**25  # List entries between looks at the clock.
 _COOLING_STEPS = 8
-# A plain maximum stalls where groups tie, so the norm is sharpened by steps: 8, 64, 512, max.
-_SOFT, _SHARP = (3, 6), 9
+_LEAST_TILT = 0.05  # Of an equal share.
+# A plain maximum stalls where groups tie, so the norm is sharpened by steps: 8, 128, 512, max.
+_SOFT, _SHARP = (3, 7), 9
 
 
 class Ground(NamedTuple):
@@ -55,11 +56,18 @@ class Chain:
         start: Ints,
         rng: np.random.Generator,
         budget: Budget,
+        multipliers: Floats | None = None,
     ) -> None:
+        """Near the optimum, a norm weighted by the ascent's `multipliers` is level where the
+        groups tie, so that even a soft one leads to the lowest maximum.
+        """
         self._rng, self._budget = rng, budget
         self._columns, lists, weights, beyond, kept = ground
         start = ground.positions(start)
-        self._arena = swaps.Arena(lists.by_client, lists.by_site, weights, beyond, len(kept), 0)
+        tilt = np.ones(weights.n_groups)
+        if multipliers is not None:
+            tilt = multipliers + _LEAST_TILT / weights.n_groups
+        self._arena = swaps.Arena(*lists[:2], weights, beyond, tilt, len(kept), 0)
         centers = np.concatenate([kept, start[~np.isin(start, kept)]])
         k, n_clients, n_sites = len(centers), len(beyond), lists.n_sites
         self._plan = swaps.Plan(

@@ -5,8 +5,8 @@ import numpy as np
 from .._runtime.arrays import Floats, Ints
 from .record import Record
 
-_MOST_SAMPLED = 20_000
-_GROWTH = 4  # Each round adds a centre per this many open, so a large k takes few rounds.
+_SAMPLED, _SAMPLED_PER_CENTER = 2_000, 10
+_GROWTH = 2  # Each round adds a centre per this many open, so a large k takes few rounds.
 
 
 def draw(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -30,7 +30,7 @@ def filled(plan: Ints, k: int, n_candidates: int, rng: np.random.Generator) -> I
 def seeded(record: Record, plan: Ints, rng: np.random.Generator) -> Ints:
     """The plan, grown to k centres by opening the candidates nearest to sampled clients."""
     problem, distances, budget = record.problem, record.distances, record.budget
-    rows, size = problem._groups.counted, max(_MOST_SAMPLED, 4 * problem.k)
+    rows, size = problem._groups.counted, max(_SAMPLED, _SAMPLED_PER_CENTER * problem.k)
     if len(rows) > size:
         rows = np.sort(rng.choice(rows, size, replace=False))
     weights = problem._groups.heaviest[rows].copy()

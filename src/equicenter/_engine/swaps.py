@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.arrays import Array, Bools, Floats, Ints
-from .._runtime.kernels import entries, kernel
+from .._runtime.kernels import NO, YES, as_int, entries, kernel
 from .lists import Ragged, Weights
 
 # The norm's power is 2^sharpness. EVERYONE lowers the overall mean while no group gets worse
@@ -33,6 +33,7 @@ class Arena(NamedTuple):
     by_site: Ragged
     weights: Weights
     beyond: Floats  # Per client: its cost when no listed site is open.
+    tilt: Floats  # Per group: its weight in the norm.
     n_kept: int  # The first slots of a plan hold the kept sites.
     sharpness: int
 
@@ -78,7 +79,7 @@ def refresh(arena: Arena, plan: Plan, always: bool) -> None:
         for g in range(n_groups):
             worst = max(worst, totals[g])
         for g in range(n_groups):
-            power = _sharpen(totals[g] / worst, arena.sharpness)
+            power = arena.tilt[g] * _sharpen(totals[g] / worst, arena.sharpness)
             plan.change[g] = power * worst / totals[g] if totals[g] > 0 else 0.0
             powers, slopes = powers + power, slopes + plan.change[g]
         for g in range(n_groups):
@@ -166,7 +167,7 @@ def swap(arena: Arena, plan: Plan, site: int, slot: int, wake: bool) -> None:
     begin, end = starts[leaving], starts[leaving + 1]
     reassign(arena, plan, clients[begin:end], costs[begin:end], slot, wake)
     begin, end = starts[site], starts[site + 1]
-    reassign(arena, plan, clients[begin:end], costs[begin:end], np.int64(-1), wake)
+    reassign(arena, plan, clients[begin:end], costs[begin:end], as_int(-1), wake)
 
 
 @kernel
@@ -197,8 +198,8 @@ def _helps_groups(arena: Arena, plan: Plan, site: int, slot: int) -> bool:
     for g in touched[:n_touched]:
         after = plan.totals[g] + change[g]
         highest = max(highest, after)
-        rise += _sharpen(after / worst + _NOISE, arena.sharpness)
-        rise -= _sharpen(plan.totals[g] / worst, arena.sharpness)
+        rise += arena.tilt[g] * _sharpen(after / worst + _NOISE, arena.sharpness)
+        rise -= arena.tilt[g] * _sharpen(plan.totals[g] / worst, arena.sharpness)
         change[g] = 0.0
     plan.counts[WORK] += work + 8 * n_touched
     if arena.sharpness == EVERYONE:
@@ -242,7 +243,7 @@ def descend(arena: Arena, plan: Plan, work_limit: int) -> int:
                 slot = i
                 if n_options < k:
                     slot = (
-                        np.int64(slots[clients[starts[site] + i], FIRST])
+                        as_int(slots[clients[starts[site] + i], FIRST])
                         if i < length
                         else counts[SPARE]
                     )
@@ -263,8 +264,8 @@ def descend(arena: Arena, plan: Plan, work_limit: int) -> int:
                 regained[slots[clients[starts[site] + i], FIRST]] = 0.0
         regained[counts[SPARE]], regained[k] = 0.0, 0.0
         if chosen >= 0:
-            swap(arena, plan, site, chosen, np.bool_(True))
-            refresh(arena, plan, np.bool_(False))
+            swap(arena, plan, site, chosen, YES)
+            refresh(arena, plan, NO)
             n_swaps += 1
     return n_swaps
 

@@ -11,10 +11,12 @@ from .summary import Clients, every_client, summarise
 
 # Sizes of lists, in entries.
 SMALL, COMFORTABLE, LARGEST = 2**20, 12 * 2**20, 20 * 2**20
+# Lists reach a client's 12th nearest centre while they stay below this size, and so on.
+_DEPTHS, _LEAST_DEPTH = ((12, SMALL / 5), (6, SMALL * 0.75), (4, SMALL * 4)), 3
 SITES_PER_CENTER = 40  # In a first working set.
 _LEAST_CENTERS = 5  # A smaller k gets the working set of this one.
 _LEAST_SUMMARISED = 20_000
-_LEAST_ERROR = 0.005  # Finer summaries than this wait until the ascent has stalled.
+_ROUGH_CELLS, _ROUGH_CELLS_PER_CENTER = 1_500, 30
 _FIRST_CELLS, _CELLS_PER_CENTER, _REFINEMENT = 4_000, 200, 3
 
 
@@ -26,18 +28,21 @@ def expected_entries(n_rows: int, n_columns: int, k: int, depth: int = 4) -> flo
 class Workspace:
     """Works on a summary where clients are many, and on a working set where candidates are."""
 
-    def __init__(self, record: Record, rng: np.random.Generator) -> None:
+    def __init__(self, record: Record, rng: np.random.Generator, *, rough: bool = False) -> None:
+        """A `rough` workspace is for search alone, which needs less detail than a bound."""
         self.record, self.rng = record, rng
         problem = record.problem
         n_rows, k = len(problem._groups.counted), problem.k
         entries = expected_entries(n_rows, min(problem.n_candidates, SITES_PER_CENTER * k), k)
-        cells = max(_FIRST_CELLS, _CELLS_PER_CENTER * k)
-        if record.distances.coordinates() is None:  # Distances alone make a rough summary.
-            cells = int(n_rows * COMFORTABLE / entries)
-            summarised = entries > 1.5 * COMFORTABLE
-        else:
-            cells = min(cells, int(n_rows * COMFORTABLE / entries))
+        affordable = int(n_rows * COMFORTABLE / entries)
+        cells = min(max(_FIRST_CELLS, _CELLS_PER_CENTER * k), affordable)
+        if rough and problem._always_reachable:
+            cells = min(cells, max(_ROUGH_CELLS, _ROUGH_CELLS_PER_CENTER * k, n_rows // 10))
+            summarised = n_rows > 2 * cells and entries > SMALL / 2
+        elif record.distances.coordinates() is not None:
             summarised = n_rows > max(_LEAST_SUMMARISED, 2 * cells) and entries > 2 * SMALL
+        else:  # Cells made from distances alone are too loose to lift a bound, unless they must.
+            cells, summarised = affordable, entries > 1.5 * COMFORTABLE
         self._alone: Ints = np.empty(0, np.int64)
         self._cells = max(cells, 4 * k)
         self.clients = summarise(record, self._cells) if summarised else every_client(record)
@@ -57,18 +62,6 @@ class Workspace:
         )
         self._cells = cells
         return True
-
-    def refine_for(self, gap: float) -> None:
-        """Refine until the summary gets the best plan's cost right, to within the gap."""
-        record = self.record
-        assert record.nearest is not None
-        while self.clients.owners is not None:
-            starts, groups, weights = self.clients.weights.by_client
-            paid = record.nearest.first[self.clients.rows] ** record.problem.z
-            seen = np.bincount(groups, weights * np.repeat(paid, np.diff(starts)))
-            error = np.abs(seen - record.group_costs).max() / record.cost
-            if error <= max(gap, _LEAST_ERROR) or not self.refine():
-                return
 
     def single_out(self, plan: Ints) -> bool:
         """Give their own cells to clients whom the plan leaves out, unseen by the summary."""
@@ -110,15 +103,15 @@ class Workspace:
 
 
 def lay_ground(
-    record: Record, clients: Clients, columns: Ints, radii: Floats | None = None, depth: int = 0
+    record: Record, clients: Clients, columns: Ints, radii: Floats | None = None
 ) -> Ground:
     """Lists over `columns` and the best plan, reaching past its nearer centres and `radii`."""
     problem, rows, k = record.problem, clients.rows, record.problem.k
     columns = np.union1d(columns, record.plan)
-    size = expected_entries(len(rows), len(columns), k)
-    depth = depth or (
-        12 if size < SMALL / 16 else 6 if size < SMALL / 2 else 4 if size < 4 * SMALL else 3
+    affordable = (
+        d for d, size in _DEPTHS if expected_entries(len(rows), len(columns), k, d) < size
     )
+    depth = next(affordable, _LEAST_DEPTH)
     most = max(LARGEST, 2 * depth * len(rows))
     require_memory(
         BYTES_PER_ENTRY * min(most, expected_entries(len(rows), len(columns), k, depth)),
@@ -126,19 +119,18 @@ def lay_ground(
         "Close other programs, merge clients with equicenter.coreset, or use equicenter.dask.",
     )
     near = record.distances.nearest(rows, record.plan, depth, record.budget)
-    reach = (
-        near.ranked if radii is None else np.maximum(near.ranked, 1.2 * radii ** (1 / problem.z))
-    )
-    if problem.unreachable_cost is not None:
+    reach = near.ranked
+    if radii is not None:
+        # Room to grow is measured from the nearest centre: in high dimension, all distances are
+        # within a few percent of each other.
+        lengths = radii ** (1 / problem.z)
+        reach = np.maximum(reach, 1.01 * lengths + np.maximum(lengths - near.first, 0) / 2)
+    if (substitute := problem.unreachable_cost) is not None:
         # Absent pairs all tie there, and listing them would make a sparse table dense.
-        reach = np.where(
-            near.first <= problem.unreachable_cost,
-            np.minimum(reach, problem.unreachable_cost),
-            reach,
-        )
+        reach = np.where(near.first <= substitute, np.minimum(reach, substitute), reach)
     lists = build_lists(record.distances, rows, columns, reach, problem.z, most, record.budget)
     beyond = _costs_beyond(record, lists, clients.weights.heaviest)
-    tied = (near.second >= reach) & np.isfinite(reach)
+    tied = (near.second >= reach) & np.isfinite(reach)  # Its own centres are not all listed.
     beyond[tied] = np.minimum(beyond, reach**problem.z)[tied]
     kept = indices(columns.searchsorted(problem.keep))
     return Ground(columns, lists, clients.weights, beyond, kept)

@@ -192,11 +192,9 @@ class Problem:
     @property
     def _always_reachable(self) -> bool:
         """True only where it is known that every pair has a finite distance."""
-        source = self._source
-        complete = isinstance(source, PointSource) or (
-            isinstance(source, TableSource) and source.complete
-        )
-        return self.unreachable_cost is not None or (complete and self.max_distance is None)
+        if self.unreachable_cost is not None:
+            return True
+        return self.max_distance is None and self._source.complete
 
     @property
     def _longest(self) -> float:

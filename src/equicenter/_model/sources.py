@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class PointSource:
     metric: str
     p: float
     longest: float  # In every source: no finite distance is above this.
+    complete = True  # In every source: it is known that every pair is reachable.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,7 +59,7 @@ class PointSource:
 class TableSource:
     table: Any  # Dense, with NaN or inf where unreachable; or CSR, with those pairs absent.
     longest: float
-    complete: bool  # Every pair is reachable.
+    complete: bool
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,6 +81,12 @@ class GraphSource:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.clients), len(self.candidates)
+
+    @cached_property
+    def complete(self) -> bool:
+        from scipy.sparse.csgraph import connected_components
+
+        return bool(connected_components(self.edges.copy(), connection="strong")[0] == 1)
 
     def take(self, rows: Ints | None, columns: Ints | None) -> "GraphSource":
         return replace(

@@ -4,15 +4,13 @@ import heapq
 from html import escape
 from typing import TYPE_CHECKING
 
+from .._runtime.text import printable
+
 if TYPE_CHECKING:
     from .result import Evaluation, Result
 
 _GROUPS_SHOWN = 12
 _CENTERS_SHOWN = 20
-
-
-def _printable(name: str) -> str:
-    return name if name.isprintable() else repr(name)
 
 
 def _size(weight: float) -> str:
@@ -29,7 +27,7 @@ def plan_facts(plan: "Evaluation") -> list[tuple[str, str]]:
     return [
         ("centres", centers),
         ("cost", f"{plan.cost:.7g}"),
-        ("worst group", f"{_printable(plan.worst_group)} (size {size})"),
+        ("worst group", f"{printable(plan.worst_group)} (size {size})"),
     ]
 
 
@@ -47,7 +45,7 @@ def _group_rows(plan: "Evaluation") -> list[tuple[str, str, str]]:
     rows = [("group", "size", f"{plan.aggregate} of {measure}")]
     for name in heapq.nlargest(_GROUPS_SHOWN, plan.group_costs, plan.group_costs.__getitem__):
         size, cost = plan.group_sizes[name], plan.group_costs[name]
-        rows.append((_printable(name), _size(size), f"{cost:.7g}"))
+        rows.append((printable(name), _size(size), f"{cost:.7g}"))
     if len(plan.group_costs) > _GROUPS_SHOWN:
         rows.append((f"... {len(plan.group_costs) - _GROUPS_SHOWN:,} more", "", ""))
     return rows

@@ -1,4 +1,4 @@
-"""The decorators behind every compiled function."""
+"""The decorator behind every compiled function."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -11,6 +11,10 @@ from .arrays import Ints
 from .compiling import timer
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Numba compiles a callee anew for each literal argument. These are no literals to it.
+as_int = cast(Callable[[Any], int], np.int64)
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 
 class _CompileListener(event.Listener):
@@ -30,22 +34,13 @@ def _is_ours(compilation: Any) -> bool:
 event.register("numba:compile", _CompileListener())
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+def kernel(function: _Function) -> _Function:
+    """Compile lazily, with a cache on disk, and run without the interpreter lock."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder can be written: compile in each process instead.
         return cast(_Function, numba.njit(**options)(function))
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile lazily, with a cache on disk, and run without the interpreter lock."""
-    return _compile(function)
-
-
-def summing_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be reordered to fill vector lanes. Infinities stay exact."""
-    return _compile(function, fastmath={"reassoc", "nsz"})
 
 
 @kernel

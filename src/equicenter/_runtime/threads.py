@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Task = TypeVar("_Task")
 _Out = TypeVar("_Out")
@@ -71,3 +71,32 @@ def together(work: Callable[[_Task], _Out], tasks: Sequence[_Task]) -> list[_Out
         return [work(task) for task in tasks]
     others = [pool.submit(work, task) for task in tasks[1:]]
     return [work(tasks[0]), *(future.result() for future in others)]
+
+
+class _SingleBlas:
+    """While anyone is inside, BLAS runs on its caller's thread, since the pool fills the cores."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._limit = _blas_controller().limit(limits=1, user_api="blas")
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _blas_controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+single_blas = _SingleBlas()

@@ -123,7 +123,7 @@ class Demands:
         return prices
 
     def decide(self, cutoff: float, k: int, nodes: int) -> tuple[Ints | None, bool]:
-        """A plan that covers the hardest clients, if found; and whether there is proven to be none."""
+        """A plan that covers the hardest clients, if found; and whether none can exist."""
         rows, matrix = self._question(cutoff)
         if len(rows) == 0:
             return self._with_kept(self._kept, k), False

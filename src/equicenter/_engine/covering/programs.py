@@ -29,8 +29,9 @@ def fractional_cover(
     """Row prices that sum to more than k, of which no site covers more than 1; or failing
     those, shares of sites that cover every row once scaled to sum k.
 
-    Rows and sites join the linear program as they are found to matter. It starts from
-    the `hard` rows and `useful` sites, and leaves there what mattered in the end. Every row must have a site.
+    Rows and sites join the linear program as they are found to matter. It starts from the
+    `hard` rows and `useful` sites, and leaves there what mattered in the end.
+    Every row must have a site.
     """
     whole = matrix.nnz <= _WHOLE_ENTRIES
     rows, sites = hard | whole, useful | whole

@@ -9,18 +9,17 @@ Capping at 1 is what the ascent lacks: no sliver of a site at the group's door c
 a whole one. If even a fractional plan needs more than k sites to meet such cuts, T is a bound.
 """
 
-import os
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._distances import Tile
+from ..._distances import Tile, to_costs
 from ..._model.problem import Problem
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.kernels import entries, kernel
 from ..._runtime.threads import in_order
-from ..gains import HAIR, candidate_gains, to_costs
+from ..gains import HAIR, candidate_gains
 from ..record import Record
 from .k_center import solve_k_center
 from .programs import fractional_cover
@@ -48,18 +47,18 @@ def one_site_plan(record: Record, rng: np.random.Generator) -> Ints | None:
         return None
     rows = problem._groups.counted
 
-    def tile_costs(tile: Tile) -> list[tuple[Ints, Ints, Floats]]:
+    def tile_costs(tile: Tile) -> list[tuple[Ints, Floats]]:
         parts = []
         for at, block in tile.blocks:
             members = weights[rows[at]]
             touched = np.unique(members.indices)
             costs = np.full((len(touched), problem.n_candidates), np.inf)
-            costs[:, tile.where] = members[:, touched].T @ to_costs(block, problem.z)
+            costs[:, tile.where] = members[:, touched].T @ block
             parts.append((touched, costs))
         return parts
 
     table = np.zeros((weights.shape[1], problem.n_candidates))
-    for parts in record.distances.scan(tile_costs, rows, budget=record.budget):
+    for parts in record.distances.scan(tile_costs, rows, budget=record.budget, power=problem.z):
         for touched, costs in parts:
             table[touched] += costs
     np.minimum(table, 4 * record.cost, out=table)
@@ -105,14 +104,6 @@ class GroupCuts:
             for round_ in range(_MOST_ROUNDS):
                 if (not self._add_cuts(level) and round_) or self._refutes(level):
                     break
-            if os.environ.get("V"):
-                print(
-                    f"{record.budget.elapsed:.1f}",
-                    level,
-                    record.lower_bound,
-                    round_,
-                    len(self._totals),
-                )
             if record.lower_bound < level or round_ >= _MOST_ROUNDS // 2:
                 stride /= 2
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._runtime.arrays import Array, Ints
 from ..._runtime.budget import Budget
-from ..._runtime.kernels import entries, kernel
+from ..._runtime.kernels import as_int, entries, kernel
 from ..kicks import random_below
 
 _SLICE_WORK = 2**24
@@ -26,7 +26,7 @@ class _Incidence(NamedTuple):
 class _Cover(NamedTuple):
     centers: Ints
     weight: Ints
-    count: Ints  # Per client: the centres that cover it.
+    covers: Ints  # Per client: the centres that cover it.
     slots: Ints  # Per client: the sum of their slots, which names the slot where there is one.
     loss: Ints  # Per slot: the weight that it alone covers.
     uncovered: Ints
@@ -47,7 +47,7 @@ def search_cover(
     cover = _Cover(
         centers=start.copy(),
         weight=weight,
-        count=np.zeros(n_rows, np.int64),
+        covers=np.zeros(n_rows, np.int64),
         slots=np.zeros(n_rows, np.int64),
         loss=np.zeros(len(start), np.int64),
         uncovered=np.arange(n_rows),
@@ -69,20 +69,20 @@ def search_cover(
 @kernel
 def _toggle(by_site: _Incidence, cover: _Cover, slot: int, sign: int) -> None:
     """Open (+1) or close (-1) the site in a slot."""
-    centers, weight, count, slots, loss, uncovered, place, _, counts = cover
+    centers, weight, covers, slots, loss, uncovered, place, _, counts = cover
     for entry in entries(by_site.starts, centers[slot]):
         p = by_site.ids[entry]
-        if count[p] == 1:
+        if covers[p] == 1:
             loss[slots[p]] -= weight[p]
-        elif count[p] == 0:
+        elif covers[p] == 0:
             counts[_UNCOVERED] -= 1
             last = uncovered[counts[_UNCOVERED]]
             uncovered[place[p]], place[last] = last, place[p]
-        count[p] += sign
+        covers[p] += sign
         slots[p] += sign * slot
-        if count[p] == 1:
+        if covers[p] == 1:
             loss[slots[p]] += weight[p]
-        elif count[p] == 0:
+        elif covers[p] == 0:
             uncovered[counts[_UNCOVERED]], place[p] = p, counts[_UNCOVERED]
             counts[_UNCOVERED] += 1
 
@@ -91,7 +91,7 @@ def _toggle(by_site: _Incidence, cover: _Cover, slot: int, sign: int) -> None:
 def _walk(
     by_client: _Incidence, by_site: _Incidence, cover: _Cover, state: Array, work_limit: int
 ) -> None:
-    centers, weight, count, slots, loss, uncovered, _, free_at, counts = cover
+    centers, weight, covers, slots, loss, uncovered, _, free_at, counts = cover
     k = len(centers)
     regained, touched = np.empty(k, np.int64), np.empty(k + 1, np.int64)
     for slot in range(k):
@@ -108,15 +108,15 @@ def _walk(
         offset, work = random_below(state, length), k + 64
         best, best_site, best_slot, best_age = -(2**62), -1, -1, 0
         for i in range(length if spare >= 0 else 0):
-            site = np.int64(by_client.ids[begin + (offset + i) % length])
+            site = as_int(by_client.ids[begin + (offset + i) % length])
             if free_at[site] > step:
                 continue
             gain, n_touched, touched[0] = 0, 1, spare
             for entry in entries(by_site.starts, site):
                 p = by_site.ids[entry]
-                if count[p] == 0:
+                if covers[p] == 0:
                     gain += weight[p]
-                elif count[p] == 1:
+                elif covers[p] == 1:
                     if regained[slots[p]] == 0:
                         touched[n_touched] = slots[p]
                         n_touched += 1
@@ -135,11 +135,11 @@ def _walk(
             if work > _STEP_WORK:
                 break
         if best_site >= 0:
-            free_at[centers[best_slot]] = step + 2 + random_below(state, np.int64(2))
+            free_at[centers[best_slot]] = step + 2 + random_below(state, as_int(2))
             free_at[best_site] = step + 2
-            _toggle(by_site, cover, best_slot, np.int64(-1))
+            _toggle(by_site, cover, best_slot, as_int(-1))
             centers[best_slot] = best_site
-            _toggle(by_site, cover, best_slot, np.int64(1))
+            _toggle(by_site, cover, best_slot, as_int(1))
         for i in range(counts[_UNCOVERED]):
             weight[uncovered[i]] += 1
         counts[_WORK] += work + counts[_UNCOVERED]
