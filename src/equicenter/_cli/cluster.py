@@ -80,7 +80,8 @@ def solve_on_cluster(
             if folder is not None:  # This takes a pass over all clients, so Ctrl-C may end it.
                 with working("Saving"):
                     _save(folder, dataset, outcome, result, legend, settings)
-                tell(f"Saved in {folder.path}")
+                report = folder.path / "report.html"
+                tell(f"Saved in {folder.path}" + f"; open {report}" * report.exists())
     if result.status == "interrupted" or interrupts:
         raise SystemExit(INTERRUPTED)
 

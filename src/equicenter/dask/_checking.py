@@ -43,7 +43,7 @@ def recheck(spread: Spread, result: Result, claims: Sequence[Any]) -> tuple[floa
     for price, more in spread.each(functools.partial(_gains, certificate=certificate), claims):
         total_price, gains = total_price + price, gains + more
     bound = plain_bound(total_price, gains, rules.k, rules.keep, certificate.cutoff)
-    check_bounds(result, bound, 0)
+    check_bounds(result, bound, 0, total_price)
     return bound, tally
 
 

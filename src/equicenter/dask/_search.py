@@ -30,6 +30,8 @@ from ._summary import Pool, Sample, draw_pool, summarise
 _FIRST_CELLS, _CELLS_PER_CENTER, _REFINEMENT = 4_000, 200, 4
 _SUMMARY_SHARE = 0.25  # Of the gap that is asked for. The rest is lost on the way to all clients.
 _PASSES_IN_RESERVE = 2.5  # Evaluating and proving take about as long as this many summaries.
+_LEAST_SEARCH = 0.1  # Of the time spent so far.
+_FAITHFUL = 0.2  # Of the gap that is left.
 _HEARTBEAT_SECONDS = 0.25
 _PLACES_NAMED = 3
 
@@ -104,14 +106,14 @@ class _Search:
         count = max(_FIRST_CELLS, _CELLS_PER_CENTER * rules.k)
         while True:
             count = len(pool.rows) if 2 * count > len(pool.rows) else count
-            self._round(pool.thinned(count, rules))
-            if self._done or count == len(pool.rows):
+            record = self._round(pool.thinned(count, rules))
+            if self._done or count == len(pool.rows) or self._is_faithful(record):
                 break
             self.budget.check()
             count *= _REFINEMENT
         self.budget.timed_out |= self._hurried and not self._done
 
-    def _round(self, stand_ins: Pool) -> None:
+    def _round(self, stand_ins: Pool) -> Record:
         started = self.budget.elapsed
         cells = summarise(self.spread, stand_ins, self._check)
         reserve = _PASSES_IN_RESERVE * (self.budget.elapsed - started)
@@ -132,12 +134,22 @@ class _Search:
             self._certify(Pricing(worst.astype(float), plan=plan))
         else:
             self._certify(lift(record.problem, sample, len(cells.rows), plan, record.certificate))
+        return record
+
+    def _is_faithful(self, summary: Record) -> bool:
+        """Whether the summary has the same gap of its own, which a finer one would not close."""
+        bound = summary.certificate.bound
+        error = abs(summary.cost - self.cost) + abs(bound - self.bound)
+        beyond_reach = relative_gap(summary.cost, bound) > self.request.gap
+        return beyond_reach and error <= _FAITHFUL * (self.cost - self.bound)
 
     def _solve(self, sample: Sample, start: Ints, reserve: float) -> Record:
         """The ordinary engine, on the driver, leaving time for the passes that must follow."""
         summary = self.spread.layout.problem(sample.points, sample.matrix, sample.people)
         left = max(self.budget.remaining, 0)
-        clock = Budget(max(left - reserve, left / 4))
+        # Where the first passes alone overrun, a plan from no search at all would waste them.
+        least = _LEAST_SEARCH * self.budget.elapsed if self.tally is None else 0
+        clock = Budget(max(left - reserve, left / 4, least))
 
         def keep_up() -> None:
             self._heartbeat()
@@ -258,8 +270,8 @@ class _Search:
             )
         elif not (self._done or self.budget.stopped):
             notes.append(
-                "The finest summary that fits on the driver leaves this gap, and a cluster run "
-                "does not branch. If the clients fit on one machine, it can prove more."
+                "The bound has stopped rising: a cluster works from a summary of the clients, "
+                "and does not branch. If they fit on one machine, that may prove more."
             )
         if tally.weight[0] > 0:
             notes.append(

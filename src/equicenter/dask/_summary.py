@@ -17,6 +17,7 @@ from .._distances import distances_of
 from .._distances.cells import split_into_cells
 from .._distances.points import embed
 from .._engine.summary import central_members
+from .._model.memory import require_memory
 from .._model.problem import Problem
 from .._model.sources import PointSource
 from .._runtime.arrays import Floats, Ints, frozen
@@ -24,6 +25,7 @@ from ._passes import Spread
 
 MOST_POOLED = 2**18
 _MOST_POOLED_NUMBERS = 2**23
+_BYTES_PER_WEIGHT = 64  # The engine keeps them by client and by group.
 
 
 class Pool(NamedTuple):
@@ -92,6 +94,11 @@ def summarise(spread: Spread, stand_ins: Pool, check: Callable[[], None]) -> Sam
     matrix = sparse.csr_array((len(stand_ins.rows), len(spread.layout.names)))
     people = np.zeros(len(stand_ins.rows))
     for more_weights, more_people in spread.each(work, check=check):
+        require_memory(
+            _BYTES_PER_WEIGHT * matrix.nnz,
+            f"A summary of {matrix.shape[1]:,} groups",
+            "Merge the small groups, or run the driver on a larger machine.",
+        )
         matrix, people = matrix + more_weights, people + more_people
     return Sample(stand_ins.rows, stand_ins.points, matrix, people)
 
