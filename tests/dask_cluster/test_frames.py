@@ -109,7 +109,8 @@ def test_a_finer_summary_narrows_the_gap_and_the_seed_fixes_the_run(client):
 
 def test_labels_line_up_with_the_frame_after_the_client_has_gone(cluster):
     frame = in_parts(TABLE)
-    result = equicenter.dask.solve(frame, 3, scheduler=cluster.scheduler_address, **PLAIN)
+    address = cluster.scheduler_address.removeprefix("tcp://")
+    result = equicenter.dask.solve(frame, 3, scheduler=address, **PLAIN)
     placed = frame.assign(site=result.labels).compute()
     assert (placed.site == cdist(placed[["x", "y"]], result.center_points).argmin(axis=1)).all()
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import functools
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -59,7 +62,7 @@ def solve_on_cluster(
         raise InputError(f"--method {settings['method']} does not work with --scheduler. Use auto.")
     folder = None if out is None else OutFolder(out, data.input_paths, _SAVED)
     dataset = ClusterDataset(data, k, data.demand)
-    with connected(scheduler) as client:
+    with _quietly(), connected(scheduler) as client:
         with working("Reading"):
             spread = dataset.spread(client)
         with live_progress() as progress:
@@ -84,6 +87,17 @@ def solve_on_cluster(
                 tell(f"Saved in {folder.path}" + f"; open {report}" * report.exists())
     if result.status == "interrupted" or interrupts:
         raise SystemExit(INTERRUPTED)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Dask logs a traceback for each failure that the command reports in a sentence."""
+    earlier = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(earlier)
 
 
 def _part_file(folder: Path, number: int) -> Path:
@@ -137,7 +151,7 @@ def verify_on_cluster(
     """Recompute all that the folder claims, and return the rechecked bound."""
     dataset = _stored_dataset(folder, record, inputs_folder)
     result = _stored_result(folder, record, dataset.site_ids)
-    with connected(scheduler) as client:
+    with _quietly(), connected(scheduler) as client:
         spread = dataset.spread(client)
         read = functools.partial(read_claims, options=dataset.options, center_ids=record["centers"])
         claims = [

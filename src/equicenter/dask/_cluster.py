@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+import dask
 import distributed
 from distributed import Client, Future
 
@@ -22,6 +23,10 @@ WORKERLESS_SECONDS = 30  # Long enough for a worker that died to be started agai
 _POLL_SECONDS, _ROLL_CALL_SECONDS, _FETCH_SECONDS = 0.01, 2, 30
 _MOST_LOCAL_WORKERS = 4  # Each costs memory, and its kernels can use several cores.
 _LOOPBACK = "127.0.0.1"
+# Dask has glibc hand back all freed memory at once, so each block of distances would be paged in
+# anew. That takes longer than computing it.
+_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
+_MALLOC = {"MALLOC_MMAP_THRESHOLD_": 2**24, "MALLOC_TRIM_THRESHOLD_": 2**26}
 
 
 @contextmanager
@@ -50,17 +55,18 @@ def local_cluster(n_workers: int | None = None, **options: Any) -> distributed.L
     """Worker processes on this machine, which listen on loopback only and serve no dashboard."""
     if n_workers is None:
         n_workers = min(thread_count(), _MOST_LOCAL_WORKERS)
-    return distributed.LocalCluster(
-        n_workers=n_workers,
-        threads_per_worker=1,
-        host=_LOOPBACK,
-        dashboard_address=None,
-        # Even with no dashboard, the scheduler would answer health checks on every interface.
-        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
-        silence_logs=logging.CRITICAL,
-        env={"NUMBA_NUM_THREADS": str(max(1, thread_count() // max(n_workers, 1)))},
-        **options,
-    )
+    with dask.config.set({_ENVIRONMENT: dask.config.get(_ENVIRONMENT) | _MALLOC}):
+        return distributed.LocalCluster(
+            n_workers=n_workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            # Even with no dashboard, the scheduler would answer health checks on every interface.
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+            silence_logs=logging.CRITICAL,
+            env={"NUMBA_NUM_THREADS": str(max(1, thread_count() // max(n_workers, 1)))},
+            **options,
+        )
 
 
 class _IgnoreCtrlC(distributed.WorkerPlugin):
@@ -85,7 +91,7 @@ def _dial(address: str) -> Client:
     try:
         if not address.strip():
             raise ValueError
-        distributed.comm.get_address_host_port(address, strict=True)
+        distributed.comm.get_address_host_port(address)
         with ThreadPoolExecutor(1) as thread:  # A notebook's own thread already runs a loop.
             thread.submit(asyncio.run, _greet(address)).result()
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
