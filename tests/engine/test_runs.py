@@ -97,3 +97,18 @@ print(ec.evaluate(ec.Problem.from_matrix([[1, 2], [3, 8]], 1), [0]).cost)
     run = run_python(program)
     assert run.stdout.strip() == "2.0"
     assert run.stderr.count("compiling") == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_cannot_make_a_search_cycle_for_ever(seed):
+    rng = np.random.default_rng(seed)
+    steep = ec.Problem.from_points(
+        rng.random((23, 3)), 4, metric="cosine", z=20, weights=rng.random(23)
+    )
+    assert ec.solve(steep, method="local", time_limit=None).status == "finished"
+
+
+def test_thousands_of_clients_on_a_plateau_of_ties():
+    corners = np.indices((2,) * 5).reshape(5, -1).T
+    result = ec.solve(ec.Problem.from_points(corners.repeat(200, 0), 2, metric="manhattan"))
+    assert result.cost == pytest.approx((5 * 1 + 10 * 2) / 16)  # Two opposite corners.

@@ -39,7 +39,7 @@ def verify(problem: Problem, result: Result) -> float:
         bound /= problem._anywhere_divisor
     unit = _cost_unit(problem) if result.bound_source == "rounding" else 0
     check_bounds(result, bound, unit, prices.sum())
-    return bound
+    return min(bound, certificate.bound)
 
 
 def require(holds: object, failure: str) -> None:

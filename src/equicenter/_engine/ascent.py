@@ -6,44 +6,54 @@ from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
 from .._runtime.threads import together
 from . import volume
+from .record import Record
 from .search import Ground
 
 _SLICE_WORK = 2**25  # List entries between looks at the clock.
 _WORK_PER_THREAD = 2**18  # Less than this is not worth waking a thread for.
 _FIRST_STEP, _FIRST_MIXING = 0.02, 0.3
 _LEAST_MOVE = 0.02  # Of the mean radius, so that a radius of 0 can grow.
-_HIGHEST_RADIUS = 1e4  # Times the cost at which one client alone spoils a plan.
+_RATE = 0.03  # Past its top, doubling a radius adds this share of a cluster's cost to its price.
+_HIGHEST_PRICE = 100  # Times the best plan's cost.
 
 
-def relax(ground: Ground, k: int, radii: Floats, cutoff: float, cost: float) -> volume.Relaxation:
+def relax(record: Record, ground: Ground, radii: Floats, cutoff: float) -> volume.Relaxation:
     """The relaxation of choosing k sites, among plans that cost less than `cutoff`."""
     _, lists, weights, _, kept = ground
-    limit = cutoff / weights.heaviest
-    # Where every allowed pair is listed, any radius can be priced.
-    ceiling = np.where(limit <= lists.cap, _HIGHEST_RADIUS * cost / weights.heaviest, lists.cap)
+    problem, cost = record.problem, record.cost
+    limit, dearest = cutoff / weights.heaviest, problem._longest**problem.z
+    top = np.minimum(limit, dearest)
+    rate = _RATE * cost / (problem.k * top)
+    complete = (limit <= lists.cap) | (dearest * (1 + 1e-9) < lists.cap)  # Every allowed pair.
     region = np.full(lists.n_sites, volume.FREE)
     region[kept] = np.arange(len(kept))
-    typical = np.average(radii, weights=weights.heaviest) or cost / weights.heaviest.sum()
-    least_move = np.full(len(radii), _LEAST_MOVE * typical)
-    bonus = np.zeros(lists.n_sites)
+    typical = np.average(np.minimum(radii, top), weights=weights.heaviest)
     return volume.Relaxation(
-        lists.by_client,
-        lists.by_site,
-        weights,
-        limit,
-        ceiling,
-        least_move,
-        bonus,
-        region,
-        len(kept),
-        k,
+        by_client=lists.by_client,
+        by_site=lists.by_site,
+        weights=weights,
+        limit=limit,
+        top=top,
+        rate=rate,
+        ceiling=np.where(complete, top + _HIGHEST_PRICE * cost / rate, np.minimum(lists.cap, top)),
+        least_move=np.full(len(radii), _LEAST_MOVE * (typical or cost / weights.heaviest.sum())),
+        bonus=np.zeros(lists.n_sites),
+        region=region,
+        n_regions=len(kept),
+        k=problem.k,
     )
 
 
 def new_dual(radii: Floats, multipliers: Floats, n_sites: int) -> volume.Dual:
     n_clients, n_groups = len(radii), len(multipliers)
     best, trial = (
-        volume.Point(radii.copy(), multipliers.copy(), np.zeros(n_clients), np.zeros(n_sites))
+        volume.Point(
+            radii.copy(),
+            multipliers.copy(),
+            np.zeros(n_clients),
+            np.zeros(n_clients),
+            np.zeros(n_sites),
+        )
         for _ in range(2)
     )
     average, latest = (

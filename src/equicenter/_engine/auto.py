@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from .workspace import Workspace
 
 _LEAST_EPOCHS = 4  # The search always does its work, even inside the gap.
 _PATIENCE = 3  # Epochs over which progress is judged.
+_EARLY_PASSES = (2, 8, 32)  # Epochs after which a summary's bound is certified regardless.
 _STALL = 0.1  # Of what is still missing.
 _TOLERATED_LOSS = 0.002  # Of the cost: a summary that loses less is refined only at a stall.
 _SEARCH_STEPS, _MOST_SEARCH_WORK = 40, 2**25  # Per epoch so far, in steps of the ascent.
@@ -88,19 +90,21 @@ def _certify_only_plan(record: Record) -> None:
 
 def _ascend(ascent: Ascent) -> None:
     """Epochs of ascent, each with a search, until the gap is closed or the bound stalls."""
-    record = ascent.record
+    record, space = ascent.record, ascent.space
     values: list[float] = []
     for epoch in itertools.count(1):
         ascent.epoch()
-        if not record.optimal:
-            work = min(_SEARCH_STEPS * ascent.work * epoch, _MOST_SEARCH_WORK)
-            guided_search(ascent, work, epoch - 1)
+        if record.optimal:
+            return
+        work = min(_SEARCH_STEPS * ascent.work * epoch, _MOST_SEARCH_WORK)
+        found = guided_search(ascent, work, epoch - 1)
         values.append(max([ascent.value, *values[-1:]]))
         gained = values[-1] - values[-1 - _PATIENCE] if len(values) > _PATIENCE else math.inf
         stalled = gained <= _STALL * max(record.target - values[-1], 0)
         # On a summary the exact pass is dear: one early, and then only when it may be the last.
         if (
             stalled
+            or epoch in _EARLY_PASSES
             or len(values) == 2
             or (ascent.value >= record.target and epoch >= _LEAST_EPOCHS)
         ):
@@ -109,9 +113,11 @@ def _ascend(ascent: Ascent) -> None:
         if record.optimal or (record.done and epoch >= _LEAST_EPOCHS):
             return
         coarse = ascent.lifting_loss > max(record.gap / 2, _TOLERATED_LOSS) * record.cost
-        if (stalled or (coarse and not record.done)) and ascent.refine():
-            values.clear()
-            continue
+        if ascent.on_summary and not record.done:
+            regrouped = ascent.regroup(partial(space.single_out, found))
+            if regrouped or ((stalled or coarse) and ascent.regroup(space.refine)):
+                values.clear()
+                continue
         ascent.adapt()
         if stalled:
             return

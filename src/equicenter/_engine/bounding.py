@@ -1,6 +1,7 @@
 """The ascent on a whole problem: epochs on the workspace, each ended by pricing every candidate."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -58,7 +59,8 @@ class Ascent:
     def _relax(self) -> None:
         record, radii = self.record, self.dual.best.radii
         self._cutoff = record.cost * (1 - HAIR)
-        self.relaxation = relax(self.ground, record.problem.k, radii, self._cutoff, record.cost)
+        self.relaxation = relax(record, self.ground, radii, self._cutoff)
+        self._top = self.relaxation.top
         self.relaxation.bonus[:] = self._missed[self.columns]
         self.dual.dials[volume.VALUE] = -math.inf
 
@@ -93,15 +95,15 @@ class Ascent:
 
     def _estimate(self) -> None:
         record, best, problem = self.record, self.dual.best, self.record.problem
-        prices, rows = best.u * best.radii, self.space.clients.rows
+        prices, rows = best.prices, self.space.clients.rows
         self.gains = self._missed + candidate_gains(
             record.distances, rows, problem.z, best.u, prices, self.relaxation.limit, record.budget
         )
         self.value = bound_from(float(prices.sum()), self.gains, problem.k, problem.keep)
 
     def _client_radii(self) -> Floats:
-        """Per client with weight. On a summary, each takes its stand-in's."""
-        owners, radii = self.space.clients.owners, self.dual.best.radii
+        """Per client with weight, up to its top. On a summary, each takes its stand-in's."""
+        owners, radii = self.space.clients.owners, np.minimum(self.dual.best.radii, self._top)
         return radii if owners is None else radii[owners]
 
     def certify(self) -> None:
@@ -110,11 +112,14 @@ class Ascent:
             return
         record, problem = self.record, self.record.problem
         groups, started = problem._groups, record.budget.elapsed
-        multipliers, radii = self.dual.best.multipliers.copy(), self._client_radii()
+        best = self.dual.best
+        multipliers = best.multipliers.copy()
         prices = groups.matrix @ multipliers
-        prices[groups.counted] *= radii
-        matters = (radii * groups.heaviest[groups.counted] >= self._cutoff).any()
-        cutoff = self._cutoff if matters else math.inf
+        prices[groups.counted] *= self._client_radii()
+        # The need to reach a stand-in is its own: its cell's other clients have other choices.
+        past = best.radii > self._top
+        prices[self.space.clients.rows[past]] += (best.prices - best.u * self._top)[past].clip(0)
+        cutoff = self._cutoff if past.any() else math.inf
         certificate, gains = make_certificate(
             problem, record.distances, multipliers, prices, cutoff, record.budget
         )
@@ -129,15 +134,16 @@ class Ascent:
             )
         self.gains, self.value, self.cutoff, self._uncertified = gains, value, cutoff, False
 
-    def refine(self) -> bool:
-        """Move to a finer summary, if there is one."""
-        self.certify()
+    def regroup(self, change: Callable[[], bool]) -> bool:
+        """Follow the workspace to other clients, if `change` makes it move."""
+        counted, best = self.record.problem._groups.counted, self.dual.best
         lifted, columns = self._client_radii(), self._next_columns()
-        if not self.space.refine():
+        lifted[counted.searchsorted(self.space.clients.rows)] = best.radii
+        if not change():
             return False
-        radii = lifted[self.record.problem._groups.counted.searchsorted(self.space.clients.rows)]
-        self._missed[:], self.lifting_loss = 0, 0.0
-        self._lay(self._trimmed(columns), radii, self.dual.best.multipliers)
+        self._missed[:], self.lifting_loss, self._uncertified = 0, 0.0, False
+        radii = lifted[counted.searchsorted(self.space.clients.rows)]
+        self._lay(self._trimmed(columns), radii, best.multipliers)
         return True
 
     def adapt(self) -> None:

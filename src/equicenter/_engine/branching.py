@@ -49,7 +49,7 @@ class Tree:
         self, record: Record, ground: Ground, floor: float, radii: Floats, multipliers: Floats
     ) -> None:
         self._record, self.ground, self._k = record, ground, record.problem.k
-        self._relaxation = relax(ground, self._k, radii, record.cost, record.cost)
+        self._relaxation = relax(record, ground, radii, record.cost)
         self._floor = min(floor, record.cost)
         self.bound = record.certificate.bound
         region = self._relaxation.region.astype(np.int32)

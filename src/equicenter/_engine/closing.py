@@ -42,7 +42,9 @@ def close_gap(ascent: Ascent) -> None:
         if record.done:
             return
         share = 0.5 ** (1 + min(idle, 3)) if leads else 1
-        idle = 0 if guided_search(ascent, work * share, turn) else idle + 1
+        before = record.cost
+        guided_search(ascent, work * share, turn)
+        idle = 0 if record.cost < before else idle + 1
         spent, work, turn = spent + work, min(work * _GROWTH, _MOST_WORK), turn + 1
         if many and spent > _WORK_BEFORE_PROGRAM and idle >= _IDLE_ROUNDS and not record.done:
             spent = -math.inf

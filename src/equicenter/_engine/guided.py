@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._runtime.arrays import Ints
 from .bounding import Ascent
 from .crossover import crossed
 from .local import run_chains
@@ -14,10 +15,10 @@ _TIGHT = 0.9
 _LEAST_CROSSED = 30  # With fewer centres, two plans seldom differ in more than one patch.
 
 
-def guided_search(ascent: Ascent, work: float, turn: int) -> bool:
-    """One chain from the best plan and one from a rounding. Returns whether either gained."""
+def guided_search(ascent: Ascent, work: float, turn: int) -> Ints:
+    """One chain from the best plan and one from a rounding. Returns the better outcome."""
     record, rng = ascent.record, ascent.space.rng
-    k, before = record.problem.k, record.cost
+    k = record.problem.k
     favoured = ascent.shortlist()[: _CORE_SIZES[turn % len(_CORE_SIZES)] * k + _CORE_EXTRA]
     listed = np.intersect1d(record.plan, ascent.ground.columns)
     core = ascent.ground.only(ascent.ground.positions(np.union1d(favoured, listed)))
@@ -30,4 +31,4 @@ def guided_search(ascent: Ascent, work: float, turn: int) -> bool:
         u = ascent.dual.best.u
         mixed = crossed(core, u, crossed(core, u, chains[0].best, chains[1].best), first)
         run_chains(record, core, [mixed], 0, 0, rng)
-    return record.cost < before
+    return chains[0].best

@@ -9,7 +9,6 @@ from .._runtime.kernels import NO, YES, as_int, kernel
 from .swaps import FIRST, NORM, SPARE, WORK, Arena, Plan, descend, enqueue, refresh, swap
 
 _MOST_MOVES = 3
-_NO_LIMIT = 2**62
 
 
 @kernel
@@ -72,13 +71,14 @@ def kick(arena: Arena, plan: Plan, state: Array, heat: float, work_limit: int) -
     for slot in range(k):
         saved[slot] = plan.centers[slot]
     level = plan.levels[NORM]
+    last_call = work_limit + 16 * len(arena.by_site.ids)  # Rounding can make a descent cycle.
     while plan.counts[WORK] < work_limit:
         n_barred = _shake(arena, plan, state, barred)
         refresh(arena, plan, NO)
-        descend(arena, plan, as_int(_NO_LIMIT))
+        descend(arena, plan, last_call)
         for i in range(n_barred):
             enqueue(plan, barred[i])
-        descend(arena, plan, as_int(_NO_LIMIT))
+        descend(arena, plan, last_call)
         chance = (1 + random_below(state, as_int(2**20))) / 2**20
         if plan.levels[NORM] > level * (1 + 1e-12 - heat * math.log(chance)):
             _restore(arena, plan, saved, was_open)

@@ -91,7 +91,7 @@ def listed_cost(relaxation: Relaxation, plan: Ints) -> float:
     rows = relaxation.weights.by_client
     nearest, totals = np.empty(len(relaxation.limit)), np.empty(relaxation.weights.n_groups)
     for p in range(len(nearest)):
-        nearest[p] = relaxation.ceiling[p]
+        nearest[p] = relaxation.ceiling[p] if relaxation.ceiling[p] <= relaxation.top[p] else np.inf
     for site in plan:
         for entry in entries(starts, site):
             nearest[clients[entry]] = min(nearest[clients[entry]], costs[entry])

@@ -63,6 +63,7 @@ class Chain:
         """
         self._rng, self._budget = rng, budget
         self._columns, lists, weights, beyond, kept = ground
+        self._slice = min(_SLICE_WORK, 16 * lists.size + 2**16)
         start = ground.positions(start)
         tilt = np.ones(weights.n_groups)
         if multipliers is not None:
@@ -114,16 +115,25 @@ class Chain:
     def _settle(self, sharpness: int) -> None:
         """Descend until a look at every site finds nothing."""
         self._arena, plan = self._arena._replace(sharpness=sharpness), self._plan
-        n_swaps = 1
+        n_swaps, level = 1, self._exact_level()
         while n_swaps:
-            swaps.refresh(self._arena, plan, True)
             plan.queue[:] = self._rng.permutation(len(plan.queue))
             plan.waiting.fill(True)
             plan.counts[swaps.HEAD], plan.counts[swaps.QUEUED] = 0, len(plan.queue)
             n_swaps = 0
             while plan.counts[swaps.QUEUED]:
                 self._budget.check()
-                n_swaps += swaps.descend(self._arena, plan, self.work + _SLICE_WORK)
+                if made := swaps.descend(self._arena, plan, self.work + self._slice):
+                    n_swaps, before, level = n_swaps + made, level, self._exact_level()
+                    if not level < before:  # Those swaps were rounding, and could go on for ever.
+                        return
+
+    def _exact_level(self) -> float:
+        """What the descent lowers, summed afresh."""
+        swaps.refresh(self._arena, self._plan, True)
+        if self._arena.sharpness == swaps.EVERYONE:
+            return float((self._plan.near[:, swaps.FIRST] * self._arena.weights.people).sum())
+        return float(self._plan.levels[swaps.NORM])
 
     def improve(self, work: float = 0, heat: float = 0.0) -> None:
         """Descend; spend `work` on kicks that cool from `heat`; then descend on the maximum."""

@@ -1,4 +1,4 @@
-"""First plans, by sampling clients in proportion to their cost (Arthur and Vassilvitskii, 2007)."""
+"""First plans, by opening sites near the clients that are served worst."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from .._runtime.arrays import Floats, Ints
 from .record import Record
 
 _SAMPLED, _SAMPLED_PER_CENTER = 2_000, 10
+_NEARLY_WORST = 0.75
 _GROWTH = 2  # Each round adds a centre per this many open, so a large k takes few rounds.
 
 
@@ -28,7 +29,7 @@ def filled(plan: Ints, k: int, n_candidates: int, rng: np.random.Generator) -> I
 
 
 def seeded(record: Record, plan: Ints, rng: np.random.Generator) -> Ints:
-    """The plan, grown to k centres by opening the candidates nearest to sampled clients."""
+    """The plan, grown to k centres by sampling clients in proportion to their cost."""
     problem, distances, budget = record.problem, record.distances, record.budget
     rows, size = problem._groups.counted, max(_SAMPLED, _SAMPLED_PER_CENTER * problem.k)
     if len(rows) > size:
@@ -52,4 +53,31 @@ def seeded(record: Record, plan: Ints, rng: np.random.Generator) -> Ints:
             nearest = distances.nearest(rows[picks], None, budget=budget).labels
             new = np.setdiff1d(nearest[nearest >= 0], plan)
             plan = np.concatenate([plan, new])
+    return filled(plan, problem.k, problem.n_candidates, rng)
+
+
+def worst_of_each(clients: Ints, burden: Floats, labels: Ints) -> Ints:
+    """Of these clients, the one of the highest burden under each label, the highest first."""
+    order = clients[np.argsort(-burden[clients], kind="stable")]
+    return order[np.sort(np.unique(labels[order], return_index=True)[1])]
+
+
+def farthest_first(record: Record, rng: np.random.Generator) -> Ints:
+    """A plan for k-center, after Gonzalez (1985): open a site by the worst-off clients."""
+    problem, distances, budget = record.problem, record.distances, record.budget
+    rows, plan = problem._groups.counted, np.array(problem.keep or record.plan[:1], np.int64)
+    weights = problem._groups.heaviest[rows] ** (1 / problem.z)
+    lengths, labels, new = np.full(len(rows), np.inf), np.full(len(rows), -1), plan
+    while len(plan) < problem.k and len(new):
+        near = distances.nearest(rows, new, budget=budget)
+        nearer = near.first < lengths
+        lengths[nearer], labels[nearer] = near.first[nearer], new[near.labels[nearer]]
+        burden = weights * lengths
+        worst = worst_of_each(
+            np.flatnonzero(burden >= _NEARLY_WORST * burden.max()), burden, labels
+        )
+        picks = worst[: min(problem.k - len(plan), 1 + len(plan) // 4)]
+        sites = distances.nearest(rows[picks], None, budget=budget).labels
+        new = np.setdiff1d(sites[sites >= 0], plan)
+        plan = np.concatenate([plan, new])
     return filled(plan, problem.k, problem.n_candidates, rng)

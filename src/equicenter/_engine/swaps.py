@@ -24,6 +24,7 @@ HEAD, QUEUED, WORK, SPARE = range(4)
 WORST, NORM, REFRESHED_AT, BEST = range(4)
 
 _NOISE = 1e-11  # A smaller relative improvement may be rounding.
+_DRIFTED = 1e-9  # The same, for sums that have been added to through many swaps.
 _DRIFT = 0.1  # How far the gradient may move before u is recomputed.
 _REMOVALS_TRIED = 3
 
@@ -252,7 +253,7 @@ def descend(arena: Arena, plan: Plan, work_limit: int) -> int:
             if chosen < 0:
                 break
             scale = loss[chosen] + gain + (0 if arena.sharpness == EVERYONE else plan.levels[WORST])
-            if gain - least > _NOISE * scale and (
+            if gain - least > _DRIFTED * scale and (
                 linear or _helps_groups(arena, plan, site, chosen)
             ):
                 break

@@ -3,6 +3,10 @@
 A client's price is u · radius, so a change of the multipliers moves no radius. Each step tries
 a point beside the best so far, in the direction of a running average of subgradients. The same
 average of the opened sites is a fractional plan.
+
+Past a client's dearest allowed pair, a longer radius stands for the need to reach it at all.
+That part is priced at a fixed rate: it can be thousands of times the rest, and has nothing to do
+with the client's groups.
 """
 
 import math
@@ -32,6 +36,8 @@ class Relaxation(NamedTuple):
     by_site: Ragged
     weights: Weights
     limit: Floats  # Per client: pairs that cost this much or more are not allowed.
+    top: Floats  # Per client: no allowed pair costs more.
+    rate: Floats  # Per client: the price of its radius past `top`.
     ceiling: Floats  # Per client: the largest radius that the lists can price.
     least_move: Floats  # Per client: steps are in proportion to its radius plus this.
     bonus: Floats  # Per site: added to its gain.
@@ -44,6 +50,7 @@ class Point(NamedTuple):
     radii: Floats
     multipliers: Floats
     u: Floats
+    prices: Floats
     gains: Floats
 
 
@@ -81,7 +88,7 @@ def propose(relaxation: Relaxation, dual: Dual, goal: float) -> None:
         relaxation.least_move,
         relaxation.weights.by_client,
     )
-    n_groups = len(best.multipliers)
+    top, n_groups = relaxation.top, len(best.multipliers)
     mean, steepness = 0.0, 0.0
     for g in range(n_groups):
         mean += best.multipliers[g] * slopes.groups[g]
@@ -91,7 +98,8 @@ def propose(relaxation: Relaxation, dual: Dual, goal: float) -> None:
     for p in range(len(best.u)):
         slope = slopes.radii[p]
         free = slope < 0 or best.radii[p] < ceiling[p]
-        steepness += best.u[p] * (best.radii[p] + least_move[p]) * slope * slope * free
+        rate = best.u[p] if best.radii[p] <= top[p] else relaxation.rate[p]
+        steepness += rate * (best.radii[p] + least_move[p]) * slope * slope * free
     step = 0.0
     if value > -np.inf and steepness > 0:
         step = dual.dials[STEP] * max(goal - value, 1e-7 * goal) / steepness
@@ -112,6 +120,9 @@ def propose(relaxation: Relaxation, dual: Dual, goal: float) -> None:
         for entry in entries(rows.starts, p):
             u += rows.value[entry] * trial.multipliers[rows.ids[entry]]
         trial.u[p] = u
+    for p in range(len(best.u)):
+        radius = min(trial.radii[p], top[p])
+        trial.prices[p] = trial.u[p] * radius + relaxation.rate[p] * (trial.radii[p] - radius)
 
 
 @kernel
@@ -122,12 +133,12 @@ def add_gains(relaxation: Relaxation, point: Point, begin: int, end: int, gains:
         gains[site] = 0.0
     work = 0
     for p in range(begin, end):
-        u, radius = point.u[p], point.radii[p]
-        within = min(radius, relaxation.limit[p])
+        u, price = point.u[p], point.prices[p]
+        within = min(point.radii[p], relaxation.limit[p])
         for entry in entries(starts, p):
             if costs[entry] >= within:
                 break
-            gains[sites[entry]] += u * (radius - costs[entry])
+            gains[sites[entry]] += price - u * costs[entry]
             work += 1
     return work
 
@@ -167,8 +178,8 @@ def _measure(relaxation: Relaxation, point: Point, slopes: Slopes) -> float:
         slopes.opened[site] = 0.0
     paid, total = np.empty(len(radii)), 0.0
     for p in range(len(radii)):
-        slopes.radii[p], paid[p] = 1.0, radii[p]
-        total += point.u[p] * radii[p]
+        slopes.radii[p], paid[p] = 1.0, min(radii[p], relaxation.top[p])
+        total += point.prices[p]
     value = total * (1 - 1e-12)  # More than rounding could have added.
     for site in choose_sites(point.gains, relaxation.region, relaxation.n_regions, relaxation.k):
         value -= point.gains[site]
@@ -177,7 +188,7 @@ def _measure(relaxation: Relaxation, point: Point, slopes: Slopes) -> float:
             p, cost = clients[entry], costs[entry]
             inside = np.float64(cost < min(radii[p], limit[p]))
             slopes.radii[p] -= inside
-            paid[p] -= inside * (radii[p] - cost)
+            paid[p] -= inside * (min(radii[p], relaxation.top[p]) - cost)
     for g in range(len(slopes.groups)):
         slopes.groups[g] = 0.0
     for p in range(len(radii) if len(slopes.groups) > 1 else 0):
@@ -202,7 +213,7 @@ def judge(relaxation: Relaxation, dual: Dual, work: int) -> None:
     dials[WORK] = work + 8 * len(trial.u) + len(trial.gains) + 2 * len(relaxation.weights[0].ids)
     old_old, old_new, new_new = 0.0, 0.0, 0.0
     for p in range(len(trial.u)):
-        scale = trial.u[p] * (trial.radii[p] + relaxation.least_move[p])
+        scale = trial.prices[p] + trial.u[p] * relaxation.least_move[p]
         old_old += scale * average.radii[p] * average.radii[p]
         old_new += scale * average.radii[p] * latest.radii[p]
         new_new += scale * latest.radii[p] * latest.radii[p]
@@ -219,7 +230,7 @@ def judge(relaxation: Relaxation, dual: Dual, work: int) -> None:
         if old_new >= 0:
             dials[STEP] = min(_LARGEST_STEP, dials[STEP] * _STEP_GROWTH)
         dials[VALUE], dials[MISSES] = value, 0
-        for part in range(4):
+        for part in range(len(best)):
             _blend(best[part], trial[part], 1.0)
     else:
         dials[MISSES] += 1

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.arrays import Floats, Ints
+from ..._runtime.arrays import Bools, Floats, Ints
+from ..._runtime.kernels import entries, kernel
 from ..gains import HAIR
 from ..lists import Ragged, sorted_rows
 from ..record import Record
-from ..seeding import draw, filled
+from ..seeding import draw, filled, worst_of_each
 from ..workspace import LARGEST
-from .programs import fractional_cover, integer_cover
+from .balancing import balance
+from .programs import fractional_cover, integer_cover, is_small
 from .weighting import search_cover
 
-_ALL_ACTIVE_PAIRS = 2**22
+_ALL_ACTIVE_PAIRS = 2**24
 _LEAST_JOINING = 40
 
 
@@ -33,9 +35,8 @@ class Demands:
         self._weight, self._hard = np.ones(n_clients, np.int64), np.zeros(n_clients, bool)
         self._useful = np.zeros(problem.n_candidates, bool)
         self.active: Ints = np.empty(0, np.int64)
-        self._listed: Ragged | None = None
-        self._listed_below = math.inf
-        if n_clients * problem.n_candidates <= _ALL_ACTIVE_PAIRS * max(1, problem.k / 4):
+        self._listed, self._listed_below = _no_rows(), math.inf
+        if n_clients * problem.n_candidates <= _ALL_ACTIVE_PAIRS:
             self.active = self._groups.counted
         else:
             self.admit_missed(record.plan, record.cost / 2)
@@ -46,32 +47,30 @@ class Demands:
         near = record.distances.nearest(rows, plan, budget=record.budget)
         burden = self._groups.heaviest[rows] * near.first**record.problem.z
         missed = np.setdiff1d(np.flatnonzero(burden >= cutoff), rows.searchsorted(self.active))
-        if len(missed):
-            # The worst of each cluster lie far apart, so each of them is news.
-            order = missed[np.argsort(-burden[missed], kind="stable")]
-            worst = order[np.unique(near.labels[order], return_index=True)[1]]
-            count = (
-                _LEAST_JOINING if math.isfinite(cutoff) else max(_LEAST_JOINING, len(self.active))
-            )
-            others = missed[
-                draw(np.ones(len(missed)), count // (1 + 3 * math.isfinite(cutoff)), self._rng)
-            ]
-            self.active = np.union1d(self.active, rows[np.concatenate([worst, others])])
-            self._listed = None
+        # The worst of each cluster lie far apart, so each of them is news.
+        joining = worst_of_each(missed, burden, near.labels)
+        if math.isinf(cutoff):  # There is no worst among the unreached, so take many.
+            count = max(_LEAST_JOINING, len(self.active))
+            joining = np.union1d(joining, missed[draw(np.ones(len(missed)), count, self._rng)])
+        self.active = np.concatenate([self.active, rows[joining]])
         return bool((burden >= cutoff).any())
 
     def _pairs(self) -> Ragged:
         """The active clients' pairs that are no dearer than the best plan, with weighted costs."""
         record, z = self._record, self._record.problem.z
-        if self._listed is None or record.cost < 0.8**z * self._listed_below:
-            heaviest, sites = self._groups.heaviest[self.active], np.arange(len(self._useful))
+        if record.cost < 0.8**z * self._listed_below:
+            self._listed, self._listed_below = _no_rows(), record.cost
+        old = self._listed
+        if len(rows := self.active[len(old.starts) - 1 :]):
+            heaviest, sites = self._groups.heaviest[rows], np.arange(len(self._useful))
             reach = (record.cost / heaviest) ** (1 / z) * (1 + HAIR)
-            self._listed = None
-            listed = sorted_rows(
-                record.distances, self.active, sites, reach, z, LARGEST, record.budget
+            room = LARGEST - len(old.ids)
+            new = sorted_rows(record.distances, rows, sites, reach, z, room, record.budget)
+            self._listed = Ragged(
+                np.concatenate([old.starts, old.starts[-1] + new.starts[1:]]),
+                np.concatenate([old.ids, new.ids]),
+                np.concatenate([old.value, new.value * np.repeat(heaviest, np.diff(new.starts))]),
             )
-            listed.value[:] *= np.repeat(heaviest, np.diff(listed.starts))
-            self._listed, self._listed_below = listed, record.cost
         return self._listed
 
     def levels(self, above: float, below: float) -> Floats:
@@ -80,13 +79,25 @@ class Demands:
         costs = costs[(costs > above) & (costs < below)]
         return np.unique(costs[:: 1 + len(costs) // 2**18])
 
-    def _question(self, cutoff: float) -> tuple[Ints, Any]:
-        """The active clients that the kept sites miss, and which sites cover each."""
-        starts, sites, costs = self._pairs()
-        inside = costs < cutoff
-        ends = np.concatenate([[0], np.cumsum(inside)])[starts]
-        entries = (np.ones(ends[-1]), sites[inside].astype(np.int64), ends)
-        matrix = sparse.csr_array(entries, shape=(len(self.active), len(self._useful)))
+    def _question(self, cutoff: float, spared: Ints | None = None) -> tuple[Ints, Any]:
+        """The active clients that the kept sites miss, and which sites cover each.
+
+        Given `spared` sites, all others that cover the same clients are merged into one. They
+        are told apart by a hash, so a proof that is not rechecked must not rest on that.
+        """
+        pairs, alive = self._pairs(), np.ones(len(self._useful), np.bool_)
+        if spared is not None:
+            words = self._rng.integers(2**63, size=len(self.active))
+            hashes = np.zeros(len(alive), np.int64)
+            _hash_covers(pairs, cutoff, words, hashes)
+            alive[:] = False
+            alive[np.concatenate([np.unique(hashes, return_index=True)[1], spared, self._kept])] = (
+                True
+            )
+        starts, sites = _covers(pairs, cutoff, alive)
+        matrix = sparse.csr_array(
+            (np.ones(len(sites)), sites, starts), (len(self.active), len(alive))
+        )
         if len(self._kept) == 0:
             return self.active, matrix
         missed = np.flatnonzero(np.diff(matrix[:, self._kept].indptr) == 0)
@@ -98,16 +109,19 @@ class Demands:
 
     def search(self, cutoff: float, k: int, start: Ints, work: float) -> tuple[Ints, bool]:
         """A plan, and whether it covers every active client."""
-        rows, matrix = self._question(cutoff)
         start = np.setdiff1d(self._with_kept(start, k), self._kept)
+        rows, matrix = self._question(cutoff, start)
         weight = 1 + self._weight[rows] // 2  # Old lessons fade.
         sites, covers = search_cover(matrix, start, weight, work, self._rng, self._record.budget)
         self._weight[rows] = weight
         return self._with_kept(sites, k), covers
 
-    def refute(self, cutoff: float, k: int) -> Floats | None:
-        """Prices per client that sum to more than k, of which no site covers more than 1."""
-        rows, matrix = self._question(cutoff)
+    def refute(self, cutoff: float, k: int, *, exact: bool, rechecked: bool) -> Floats | None:
+        """Prices per client that sum to more than k, of which no site covers more than 1.
+
+        Unless `exact`, a close call may be missed. `rechecked` says that they will be certified.
+        """
+        rows, matrix = self._question(cutoff, np.flatnonzero(self._useful) if rechecked else None)
         prices, lonely = np.zeros(len(self._hard)), rows[np.diff(matrix.indptr) == 0]
         if len(lonely):
             prices[lonely[0]] = k + 1
@@ -115,6 +129,15 @@ class Demands:
         if len(rows) <= k:
             return None
         hard = self._hard[rows]
+        if not is_small(matrix):
+            rough = balance(matrix, k, self._record.budget)
+            prices[rows] = rough.prices
+            if prices.sum() > k * (1 + 1e-6):
+                return prices
+            if rough.enough <= k or not exact:
+                return None
+            hard[np.argsort(-rough.prices, kind="stable")[: 3 * k]] = True
+            self._useful[np.argsort(-rough.shares, kind="stable")[: 5 * k]] = True
         found, _ = fractional_cover(matrix, k, hard, self._useful, self._rng, self._record.budget)
         self._hard[rows] |= hard
         if found is None:
@@ -134,3 +157,30 @@ class Demands:
         sites, refuted = integer_cover(matrix, k, hard, nodes, self._rng, self._record.budget)
         self._hard[rows] = hard
         return None if sites is None else self._with_kept(sites, k), refuted
+
+
+def _no_rows() -> Ragged:
+    return Ragged(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
+
+
+@kernel
+def _hash_covers(pairs: Ragged, cutoff: float, words: Ints, hashes: Ints) -> None:
+    for row in range(len(words)):
+        for entry in entries(pairs.starts, row):
+            if pairs.value[entry] >= cutoff:
+                break
+            hashes[pairs.ids[entry]] ^= words[row]
+
+
+@kernel
+def _covers(pairs: Ragged, cutoff: float, alive: Bools) -> tuple[Ints, Ints]:
+    starts, sites = np.empty(len(pairs.starts), np.int64), np.empty(len(pairs.ids) + 1, np.int64)
+    starts[0] = size = 0
+    for row in range(len(starts) - 1):
+        for entry in entries(pairs.starts, row):
+            if pairs.value[entry] >= cutoff:
+                break
+            sites[size] = pairs.ids[entry]
+            size += alive[pairs.ids[entry]]
+        starts[row + 1] = size
+    return starts, sites[:size]

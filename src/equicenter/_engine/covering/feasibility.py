@@ -14,7 +14,8 @@ from .demands import Demands
 _FIRST_WORK, _FIRST_NODES = 2**21, 50
 _GROWTH = 3
 # The least k that would do is worth this many tries, each of this many rounds.
-_MOST_TRIES, _ROUNDS_PER_TRY = 25, 3
+_MOST_TRIES, _ROUNDS_PER_TRY = 25, 4
+_SECONDS_FOR_LEAST_K = 3.0  # Beyond the time that the proof took.
 
 
 def serve_everyone(record: Record, rng: np.random.Generator) -> None:
@@ -30,6 +31,8 @@ def serve_everyone(record: Record, rng: np.random.Generator) -> None:
                 record.offer(plan)
                 return
             failure = _too_few(record, needed, exact=False)
+            budget = record.budget
+            budget.time_limit = min(budget.time_limit, 2 * budget.elapsed + _SECONDS_FOR_LEAST_K)
             for _ in range(_MOST_TRIES):
                 plan, more = _cover(record, demands, needed, _ROUNDS_PER_TRY)
                 failure = _too_few(record, more, exact=plan is not None)
@@ -58,10 +61,10 @@ def _cover(record: Record, demands: Demands, k: int, most_rounds: float) -> tupl
         if not covers:
             if k == record.problem.k:
                 record.offer(plan)
-            prices = demands.refute(math.inf, free)
+            prices = demands.refute(math.inf, free, exact=rounds > 0, rechecked=False)
             if prices is not None:
                 return None, k + max(1, math.ceil(prices.sum() - 1e-6) - free)
-            found, refuted = demands.decide(math.inf, free, nodes)
+            found, refuted = demands.decide(math.inf, free, nodes) if rounds else (None, False)
             if refuted:
                 return None, k + 1
             plan = plan if found is None else found

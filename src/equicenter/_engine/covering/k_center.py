@@ -7,10 +7,13 @@ import numpy as np
 from ..gains import HAIR, make_certificate
 from ..lists import TooManyPairs
 from ..record import Record
+from ..seeding import farthest_first
 from .demands import Demands
 
 _FIRST_WORK, _FIRST_NODES = 2**23, 50
+_FIRST_SEARCHES = 25  # Before the first bound.
 _GROWTH = 3
+_QUICK_PROGRAM_ROWS = 300
 _FIRST_LEAP, _LEAST_LEAP = 0.2, 0.004  # How far below the best plan's radius a search aims.
 _FIRST_PRECISION = 0.2  # Of the gap that is wanted: how closely bisection brackets the bound.
 
@@ -22,6 +25,9 @@ def is_k_center(record: Record) -> bool:
 
 
 def solve_k_center(record: Record, rng: np.random.Generator, *, bound: bool) -> None:
+    record.offer(farthest_first(record, rng))
+    if record.cost == 0:
+        return
     try:
         _Radius(record, rng).solve(bound)
     except TooManyPairs:
@@ -36,26 +42,34 @@ class _Radius:
         self._record, self._demands = record, Demands(record, rng)
         self._k = record.problem.k - len(record.problem.keep)
         self._leap, self._plan = _FIRST_LEAP, record.plan
-        self._bracketed = 0  # The number of active clients at the last bisection.
+        self._bracketed = (0, False)  # The last bisection: its active clients, and if exact.
 
     def solve(self, bound: bool) -> None:
         record, work, nodes = self._record, float(_FIRST_WORK), _FIRST_NODES
-        if bound:
-            self._shrink(work / 16)
-            self._bisect()
-        self._shrink(work)
+        searches = _FIRST_SEARCHES
+        while not self._shrink(work, searches if bound else math.inf) and not record.done:
+            self._bisect(exact=False)
+            searches *= 2
         while bound and not record.done:
-            self._bisect()
-            if not record.done:
+            # Programs cannot be paused, so they wait until the search has had as much time.
+            exact = work >= _FIRST_WORK * (len(self._demands.active) / _QUICK_PROGRAM_ROWS) ** 2
+            self._bisect(exact=exact)
+            if exact and not record.done:
                 self._decide(nodes)
-            work, nodes = work * _GROWTH, min(nodes * _GROWTH, 2**30)
+                nodes = min(nodes * _GROWTH, 2**30)
+            work *= _GROWTH
             if not record.done:
                 self._shrink(work)
 
-    def _shrink(self, work: float) -> None:
-        """Find better plans, until a search of this much work fails just below the best."""
+    def _shrink(self, work: float, searches: float = math.inf) -> bool:
+        """Find better plans, until a search of this much work fails just below the best.
+
+        Returns False if it has run out of `searches` instead.
+        """
         record, demands = self._record, self._demands
         while not record.optimal:
+            if (searches := searches - 1) < 0:
+                return False
             aim = record.cost * (1 - self._leap) ** record.problem.z
             cutoff = max(aim, (record.cost + record.lower_bound) / 2) * (1 - HAIR)
             effort = work / 8 if self._leap else work
@@ -63,24 +77,25 @@ class _Radius:
             record.offer(self._plan)
             if covers:
                 if record.cost >= cutoff and not demands.admit_missed(self._plan, cutoff):
-                    return
+                    break
             elif self._leap:
                 self._leap = self._leap / 2 if self._leap > _LEAST_LEAP else 0.0
                 self._plan = record.plan
             else:
-                return
+                break
+        return True
 
-    def _bisect(self) -> None:
+    def _bisect(self, *, exact: bool) -> None:
         """Certify the largest radius at which even a fractional cover needs more than k sites."""
         record, demands = self._record, self._demands
-        if self._bracketed == len(demands.active):
+        if self._bracketed == (len(demands.active), exact):
             return
-        self._bracketed = len(demands.active)
+        self._bracketed = len(demands.active), exact
         low, high, best = record.lower_bound * (1 + 2 * HAIR), record.cost * (1 + HAIR / 2), None
         try:
             while len(levels := demands.levels(low, high)):
                 level = levels[min(len(levels) - 1, int(0.75 * len(levels)))]
-                prices = demands.refute(level * (1 - HAIR), self._k)
+                prices = demands.refute(level * (1 - HAIR), self._k, exact=exact, rechecked=True)
                 if prices is None:
                     high = level
                 else:

@@ -17,6 +17,10 @@ _MARGIN = 1e-6
 _MOST_BITS = 2**31
 
 
+def is_small(matrix: Any) -> bool:
+    return bool(matrix.nnz <= _WHOLE_ENTRIES)
+
+
 def _covering_program(matrix: Any) -> Program:
     n_rows, n_sites = matrix.shape
     rows = np.ones(n_rows), np.full(n_rows, np.inf)
@@ -33,7 +37,7 @@ def fractional_cover(
     `hard` rows and `useful` sites, and leaves there what mattered in the end.
     Every row must have a site.
     """
-    whole = matrix.nnz <= _WHOLE_ENTRIES
+    whole = is_small(matrix)
     rows, sites = hard | whole, useful | whole
     batch = max(_LEAST_ADDED, k)
     if not rows.any():
@@ -71,7 +75,7 @@ def integer_cover(
 
     Rows that those sites miss become hard.
     """
-    rows = np.flatnonzero(hard | (matrix.nnz <= _WHOLE_ENTRIES))
+    rows = np.flatnonzero(hard | (is_small(matrix)))
     part = matrix[rows].tocsc()
     sites = _undominated(part, budget)
     part = part[:, sites]
