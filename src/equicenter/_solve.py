@@ -1,16 +1,13 @@
 """Choosing a method and holding the budget."""
 
-import math
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 from ._engine.run import Run
 from ._model.errors import InputError
-from ._model.inputs import as_count, as_real
 from ._model.problem import Problem, require_problem
 from ._model.result import Progress, Result
-from ._runtime.budget import Budget
 
 # Each method's `run(Run) -> Result`, with listed candidates and with centres anywhere.
 _METHODS = {
@@ -59,17 +56,8 @@ def solve(
     require_problem(problem)
     if not isinstance(method, str) or method not in _METHODS:
         raise InputError(f"method is {method!r}. Choose one of {', '.join(_METHODS)}.")
-    if as_real(gap, "gap") > 1:
-        raise InputError(f"gap is a share of the cost, at most 1; got {gap!r}. For 1%, pass 0.01.")
-    if as_real(epsilon, "epsilon") == 0:
-        raise InputError("epsilon must be above 0. For a proof of optimality, use gap=0.")
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function that takes a Progress, such as print.")
-    limit = math.inf if time_limit is None else as_real(time_limit, "time_limit", finite=False)
-    budget, seed = Budget(limit), as_count(seed, "seed", 0)
-    request = Run(problem, method, float(gap), seed, float(epsilon), start, progress, budget)
-    with budget.catching_ctrl_c():
-        result: Result = import_module(_METHODS[method][problem._anywhere], __package__).run(
-            request
-        )
+    request = Run.checked(problem, method, gap, time_limit, seed, epsilon, start, progress)
+    with request.budget.catching_ctrl_c():
+        module = import_module(_METHODS[method][problem._anywhere], __package__)
+        result: Result = module.run(request)
     return result

@@ -13,11 +13,11 @@ import numpy as np
 from .._distances import distances_of
 from .._engine.gains import make_certificate
 from .._engine.record import ROUNDING
+from .._engine.scouting import scout
 from .._model.groups import build_groups
 from .._runtime.arrays import Floats
 from .outline import Outline
 from .record import FreeRecord
-from .scouting import scout
 
 _GAP = 0.04  # Of the problem on the clients. The divisor loses far more.
 _EVEN_SHARE = 0.02  # Of the multipliers, so that every client keeps some weight.

@@ -23,7 +23,7 @@ def verify(problem: Problem, result: Result) -> float:
     the part of `lower_bound` above the returned value rests on a search that is not repeated.
     """
     require_problem(problem)
-    _check_costs(problem, result, _check_plan(problem, result))
+    check_costs(problem, result, check_plan(problem, result))
     certificate = result.certificate
     check_fields(certificate, len(problem.group_names), problem._groups.people)
     require(
@@ -52,7 +52,7 @@ def _agree(claimed: object, actual: object) -> bool:
     return claimed.shape == actual.shape and np.allclose(claimed, actual, TOLERANCE, 0)
 
 
-def _check_plan(problem: Problem, result: Result) -> Source:
+def check_plan(problem: Problem, result: Result) -> Source:
     """The problem's distances, with the plan's centres as the only candidates."""
     source = problem._source
     settings = (problem.k, problem.z, problem.aggregate)
@@ -81,7 +81,7 @@ def _check_plan(problem: Problem, result: Result) -> Source:
     return opened
 
 
-def _check_costs(problem: Problem, result: Result, opened: Source) -> None:
+def check_costs(problem: Problem, result: Result, opened: Source) -> None:
     labels, claimed = np.asarray(result.labels), np.asarray(result.distances)
     require(
         labels.shape == claimed.shape == (problem.n_clients,),

@@ -163,10 +163,10 @@ def verify_on_cluster(
     result = replace(
         result, group_sizes=dict(zip(layout.names, layout.sizes.tolist(), strict=True))
     )
-    with checking._plain_errors(folder / RESULT_FILE):
-        checking._check_record(record, result, legend)
+    with checking.damage_reported(folder / RESULT_FILE):
+        checking.check_record(record, result, legend)
     for name, expected in plan_sheets(result, legend).items():
-        checking._check_sheet(folder / name, expected)
+        checking.check_sheet(folder / name, expected)
     checking.check_unchanged(folder, record)
     return bound
 
@@ -174,7 +174,7 @@ def verify_on_cluster(
 def _stored_dataset(
     folder: Path, record: dict[str, Any], inputs_folder: Path | None
 ) -> ClusterDataset:
-    with checking._plain_errors(folder / RESULT_FILE):
+    with checking.damage_reported(folder / RESULT_FILE):
         options, inputs = checking.stored_options(record), record["inputs"]
         sizes = [int(size) for size in record["partitions"]]
         demand = checking.locate_input(folder, inputs["demand"], inputs_folder)
@@ -182,7 +182,7 @@ def _stored_dataset(
             demand_hash(files_of(demand)) == inputs["demand"]["sha256"],
             f"The input {demand} has changed since the plan was made. Restore it, or solve again.",
         )
-        sources = {"sites": checking._stored_source(folder, inputs["sites"], inputs_folder)}
+        sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder)}
     try:
         dataset = ClusterDataset(options, record.get("k", 0), demand, sources, sizes)
     except (InputError, TypeError, AttributeError) as error:
@@ -196,14 +196,14 @@ def _stored_dataset(
 def _stored_result(folder: Path, record: dict[str, Any], site_ids: Names) -> Result:
     """With no values per client, which the workers read for themselves."""
     path, nothing = folder / CERTIFICATE_FILE, np.zeros(0)
-    with checking._plain_errors(path), path.open("rb") as file, np.load(file) as arrays:
+    with checking.damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
         size = sum(member.file_size for member in arrays.zip.infolist())
         limits.check_unpacked(str(path), path.stat().st_size, size)
         multipliers = arrays["group_multipliers"].astype(float)
         certificate = Certificate(
             multipliers, nothing, float(arrays["cutoff"]), float(arrays["bound"])
         )
-    with checking._plain_errors(folder / RESULT_FILE):
+    with checking.damage_reported(folder / RESULT_FILE):
         ids = Names(list(record["centers"]))
         centers = ids.positions_in(site_ids)
         require(

@@ -15,14 +15,13 @@ import pyarrow as pa
 from distributed import Client
 
 from .._files import coordinates
-from .._files.dataset import Tables, load_sites
-from .._files.joins import find_sites
+from .._files.dataset import Tables, excluded_and_kept, load_sites, require_sites_left
 from .._files.legend import Legend
 from .._files.messages import warn
 from .._files.names import read_labels
 from .._files.options import DataOptions
-from .._files.places import _axes, _in_order
-from .._files.readers.source import Source, _not_found, files_of
+from .._files.places import axis_columns, sortable_labels
+from .._files.readers.source import Source, files_of, not_found
 from .._files.table import Table
 from .._model.errors import InputError
 from .._model.problem import Problem
@@ -51,13 +50,15 @@ class ClusterDataset:
         _refuse_unsupported(options)
         self.options, self.files = options, files_of(demand)
         if not self.files:
-            raise _not_found(Path(demand))
+            raise not_found(Path(demand))
         self._stamps = self._stamp()
         self.parts = cut_into_parts(self.files, part_sizes)
         if not self.parts:
             raise InputError(f"{demand} has no rows of data.")
         head = table_of(self.parts[0])
-        self._axis_names = tuple(head.columns[c] for c in _axes(head, options, is_demand=True))
+        self._axis_names = tuple(
+            head.columns[c] for c in axis_columns(head, options, is_demand=True)
+        )
         labels = [head.columns[c] for c in head.find_all(options.group, "--group")]
         counts = [head.columns[c] for c in head.find_all(options.group_counts, "--group-counts")]
         unify = functools.partial(_one_spelling, options.demand)
@@ -69,19 +70,9 @@ class ClusterDataset:
         self.site_input, self._sites_name = tables.inputs["sites"], sites.table.name
         if self.site_input.piped is not None:
             raise InputError("With --scheduler, --sites must be a file and not a pipe. Save it.")
-        excluded = find_sites(options.exclude, sites.ids, "--exclude", options.exact_ids)
-        kept = find_sites(options.keep, sites.ids, "--keep", options.exact_ids)
-        if len(both := np.intersect1d(excluded, kept)):
-            raise InputError(
-                f"{sites.ids.take(both).examples()} cannot be both kept and excluded. "
-                "Take it out of --keep or --exclude."
-            )
+        excluded, kept = excluded_and_kept(sites.ids, options)
         allowed = np.delete(np.arange(len(sites.ids)), excluded)
-        if excluded.size and k > len(allowed):
-            raise InputError(
-                f"k is {k}, but only {len(allowed)} sites are left after --exclude. "
-                "Lower k or exclude fewer."
-            )
+        require_sites_left(k, len(allowed), options)
         self.site_ids, self._site_points = sites.ids.take(allowed), sites.points[allowed]
         self._k, self._kept = k, allowed.searchsorted(kept)
         self._metric = (options.metric or "euclidean") if options.features else "haversine"
@@ -200,5 +191,5 @@ def _one_spelling(name: str, column: str, labels: list[Any]) -> list[Any]:
     """Parts may spell a label differently. Of `labels`, the first spelling is kept."""
     text = pa.chunked_array([[str(label) for label in labels]], pa.string())
     coded = read_labels(Table(name, [column], lambda _: text, range(1, len(labels) + 1)), 0)
-    spellings = _in_order(coded.distinct)
+    spellings = sortable_labels(coded.distinct)
     return [spellings[code] for code in coded.codes]

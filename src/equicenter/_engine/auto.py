@@ -42,8 +42,13 @@ def run(request: Run) -> Result:
     return request.result_from(record)
 
 
-def optimise(record: Record, rng: np.random.Generator, start: Ints, *, bound: bool = True) -> None:
-    """Improve the record until it is done or nothing more can be tried. May raise `Stop`."""
+def optimise(
+    record: Record, rng: np.random.Generator, start: Ints, *, bound: bool = True, exact: bool = True
+) -> None:
+    """Improve the record until it is done or nothing more can be tried. May raise `Stop`.
+
+    Without `bound`, it only searches. Without `exact`, it ends where the certificate stalls.
+    """
     problem = record.problem
     record.offer(seeded(record, start, rng))
     if record.cost == math.inf:
@@ -57,14 +62,14 @@ def optimise(record: Record, rng: np.random.Generator, start: Ints, *, bound: bo
     space, ascent = None, None
     with record.budget.until_stopped():
         if is_k_center(record):
-            solve_k_center(record, rng, bound=bound)
+            solve_k_center(record, rng, bound=bound, exact=exact)
         else:
             space = Workspace(record, rng, rough=not bound)
             search_locally(space, thorough=not bound)
             if bound and record.cost > 0:
                 ascent = Ascent(space)
                 _ascend(ascent)
-                if not record.done:
+                if exact and not record.done:
                     close_gap(ascent)
     with record.budget.overtime():
         if ascent:

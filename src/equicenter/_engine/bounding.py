@@ -16,6 +16,7 @@ _EPOCH_STEPS = (100, 200)  # More where pricing is dear.
 _FIRST_REACH = 0.3  # Of the way from a client's nearest centre to its second.
 _STEPS_PER_DECAY, _MIXING_DECAY, _LEAST_MIXING = 50, 0.84, 0.004
 _RESTART_STEP, _RESTART_MIXING = 2e-3, 0.03  # At least, once new candidates have joined.
+_STARVED, _STARVED_LEAP = 0.9, 4
 _TRACE = 1e-3  # A smaller share of a site is noise of the average.
 
 
@@ -150,6 +151,8 @@ class Ascent:
         """Bring in the candidates and the depth that the last pricing showed to be missing."""
         problem, old, columns = self.record.problem, self.dual, self._next_columns()
         radii = old.best.radii
+        # Once steps are short, a client that no open site comes near would take for ever.
+        radii[old.average.radii > _STARVED] *= _STARVED_LEAP
         shallow = radii >= self.ground.lists.cap
         if problem.unreachable_cost is not None:  # No list goes deeper than this.
             shallow &= radii < problem.unreachable_cost**problem.z

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._evaluate import score
 from .._model.errors import InputError
-from .._model.inputs import as_indices
+from .._model.inputs import as_count, as_indices, as_real
 from .._model.problem import Problem
 from .._model.result import (
     OPTIMALITY_TOLERANCE,
@@ -36,6 +36,31 @@ class Run:
     start: Any
     progress: Callable[[Progress], object] | None
     budget: Budget
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        method: str,
+        gap: Any,
+        time_limit: Any,
+        seed: Any,
+        epsilon: Any,
+        start: Any,
+        progress: Any,
+    ) -> "Run":
+        """From a caller's arguments. The clock starts now."""
+        if as_real(gap, "gap") > 1:
+            raise InputError(f"gap is a share of the cost, at most 1; got {gap!r}. 1% is 0.01.")
+        if as_real(epsilon, "epsilon") == 0:
+            raise InputError("epsilon must be above 0. For a proof of optimality, use gap=0.")
+        if progress is not None and not callable(progress):
+            raise InputError("progress must be a function that takes a Progress, such as print.")
+        limit = None if time_limit is None else as_real(time_limit, "time_limit", finite=False)
+        seed = as_count(seed, "seed", 0)
+        return cls(
+            problem, method, float(gap), seed, float(epsilon), start, progress, Budget(limit)
+        )
 
     def new_record(self) -> Record:
         record = Record(self.problem, self.budget, self.gap, self.progress)

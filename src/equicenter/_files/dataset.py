@@ -47,11 +47,7 @@ class Dataset:
 
     def problem(self, k: int) -> Problem:
         count = self.legend.n_candidates
-        if k > count and self.options.exclude:
-            raise InputError(
-                f"k is {k}, but only {count} sites are left after --exclude. "
-                "Lower k or exclude fewer."
-            )
+        require_sites_left(k, count, self.options)
         candidates = self._order[:count] if count < len(self._order) else None
         return self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
 
@@ -95,6 +91,24 @@ class _Distances:
     scaling: tuple[np.ndarray, np.ndarray] | None = None
 
 
+def excluded_and_kept(site_ids: Names, options: DataOptions) -> tuple[np.ndarray, np.ndarray]:
+    excluded = find_sites(options.exclude, site_ids, "--exclude", options.exact_ids)
+    kept = find_sites(options.keep, site_ids, "--keep", options.exact_ids)
+    if len(both := np.intersect1d(excluded, kept)):
+        raise InputError(
+            f"{site_ids.take(both).examples()} cannot be both kept and excluded. "
+            "Take it out of --keep or --exclude."
+        )
+    return excluded, kept
+
+
+def require_sites_left(k: int, count: int, options: DataOptions) -> None:
+    if k > count and options.exclude:
+        raise InputError(
+            f"k is {k}, but only {count} sites are left after --exclude. Lower k or exclude fewer."
+        )
+
+
 def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = None) -> Dataset:
     """`sources` stand in for the options' paths, by role."""
     tables = Tables(options, sources)
@@ -105,12 +119,7 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
     def find(ids: Sequence[str], option: str) -> np.ndarray:
         return find_sites(ids, distances.site_ids, option, options.exact_ids)
 
-    excluded, kept = find(options.exclude, "--exclude"), find(options.keep, "--keep")
-    if len(both := np.intersect1d(excluded, kept)):
-        raise InputError(
-            f"{distances.site_ids.take(both).examples()} cannot be both kept and excluded. "
-            "Take it out of --keep or --exclude."
-        )
+    excluded, kept = excluded_and_kept(distances.site_ids, options)
     order = np.append(np.delete(np.arange(len(distances.site_ids)), excluded), excluded)
     position = np.argsort(order)
     legend = Legend(

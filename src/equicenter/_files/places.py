@@ -34,7 +34,7 @@ class Places:
 
 def read_demand(table: Table, options: DataOptions) -> Places:
     id_column = None if options.id is None else table.find(options.id, "--id")
-    axes = _axes(table, options, is_demand=True)
+    axes = axis_columns(table, options, is_demand=True)
     labels = table.find_all(options.group, "--group")
     counts = table.find_all(options.group_counts, "--group-counts")
     weight = [] if options.weight is None else [table.find(options.weight, "--weight")]
@@ -55,7 +55,9 @@ def read_demand(table: Table, options: DataOptions) -> Places:
         coded = read_labels(table, column)
         missing[column] = missing.get(column, False) | ((coded.codes < 0) & has_weight)
         warn_of_na(table, column, coded, has_weight)
-        groups[table.columns[column]] = np.array([*_in_order(coded.distinct), None])[coded.codes]
+        groups[table.columns[column]] = np.array([*sortable_labels(coded.distinct), None])[
+            coded.codes
+        ]
 
     places, kept = _read_places(table, id_column, axes, missing, options)
     amounts = amounts[kept]
@@ -84,7 +86,7 @@ def read_demand(table: Table, options: DataOptions) -> Places:
     )
 
 
-def _in_order(labels: Names) -> list[int | str]:
+def sortable_labels(labels: Names) -> list[int | str]:
     """Whole numbers as such, so that decile 10 is listed after decile 9."""
     return [
         int(label) if label.isdecimal() and len(label) < 10 and str(int(label)) == label else label
@@ -94,14 +96,16 @@ def _in_order(labels: Names) -> list[int | str]:
 
 def read_sites(table: Table, id_column: int | None, options: DataOptions) -> Places:
     table = without_totals(table, _listed(id_column), options)
-    return _read_places(table, id_column, _axes(table, options, is_demand=False), {}, options)[0]
+    return _read_places(
+        table, id_column, axis_columns(table, options, is_demand=False), {}, options
+    )[0]
 
 
 def _listed(column: int | None) -> list[int]:
     return [] if column is None else [column]
 
 
-def _axes(table: Table, options: DataOptions, is_demand: bool) -> list[int]:
+def axis_columns(table: Table, options: DataOptions, is_demand: bool) -> list[int]:
     """The columns that distances are measured on: none, if they come from another table."""
     if options.features:
         return table.find_all(options.features, "--features")

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._anywhere.scouting import scout
 from .._distances import Tile
 from .._engine.gains import make_certificate
 from .._engine.highs import Program, solve_program
 from .._engine.record import Record
+from .._engine.scouting import scout
 from .._engine.seeding import seeded
 from .._runtime.arrays import Floats, Ints
 from ._assumptions import rounding_of

@@ -1,6 +1,5 @@
 """`solve` and `verify` for a Dask data frame."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,6 @@ from distributed import Client
 
 from .._engine.run import Run
 from .._model.errors import InputError
-from .._model.inputs import as_count, as_real
 from .._model.problem import Problem
 from .._model.result import Progress, Result
 from .._runtime.budget import Budget
@@ -61,18 +59,12 @@ def solve(
     """
     columns = find_columns(frame, features, groups, group_weights, weights)
     rules = _rules(columns, candidates, k, metric, p, z, keep, max_distance, unreachable_cost)
-    if as_real(gap, "gap") > 1:
-        raise InputError(f"gap is a share of the cost, at most 1; got {gap!r}. For 1%, pass 0.01.")
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function that takes a Progress, such as print.")
-    limit = math.inf if time_limit is None else as_real(time_limit, "time_limit", finite=False)
-    seed = as_count(seed, "seed", 0)
-    request = Run(rules, "auto", float(gap), seed, 0.0, start, progress, Budget())
+    request = Run.checked(rules, "auto", gap, time_limit, seed, 1, start, progress)
     request.first_centers()  # Refuses a bad start before any data is read.
     partitions = lazy_partitions(frame, columns)
     with connected(scheduler) as client:
         spread = _spread(client, partitions, rules, columns, aggregate)
-        outcome = search(spread, replace(request, budget=Budget(limit)))
+        outcome = search(spread, replace(request, budget=Budget(request.budget.time_limit)))
         return lazy_result(outcome, partitions)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from .._certificate.checker import plain_bound, plain_gains
 from .._certificate.verify import (
-    _check_costs,
-    _check_plan,
     check_bounds,
+    check_costs,
     check_fields,
     check_group_costs,
+    check_plan,
 )
 from .._model.errors import VerificationError
 from .._model.problem import Problem
@@ -44,13 +44,13 @@ def recheck(spread: Spread, result: Result, claims: Sequence[Any]) -> tuple[floa
         total_price, gains = total_price + price, gains + more
     bound = plain_bound(total_price, gains, rules.k, rules.keep, certificate.cutoff)
     check_bounds(result, bound, 0, total_price)
-    return bound, tally
+    return min(bound, certificate.bound), tally
 
 
 def _tally(problem: Problem, first_row: int, claims: Claims, result: Result) -> Tally:
     """Check a partition as a result of its own, whose costs are those that its rows claim."""
     labels, distances, _ = claims
-    opened = _check_plan(problem, result)
+    opened = check_plan(problem, result)
     with np.errstate(invalid="ignore", over="ignore"):
         costs = problem.weight_matrix.T @ distances**problem.z
     share = replace(
@@ -62,7 +62,7 @@ def _tally(problem: Problem, first_row: int, claims: Claims, result: Result) -> 
         worst_group=problem.group_names[costs.argmax()],
     )
     try:
-        _check_costs(problem, share, opened)
+        check_costs(problem, share, opened)
     except VerificationError:
         raise VerificationError(
             "A client is not listed with its nearest centre in reach, and its distance to it."

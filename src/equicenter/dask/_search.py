@@ -77,12 +77,6 @@ def search(spread: Spread, request: Run) -> Outcome:
     return state.outcome()
 
 
-class _SummaryRecord(Record):
-    def prove(self, bound: float) -> None:
-        """Branching has begun, and what it proves would hold for the summary alone. So stop."""
-        self.gap = 1.0
-
-
 class _Search:
     """The plan, cost and bound that are kept here hold for every client."""
 
@@ -156,10 +150,11 @@ class _Search:
             clock.interrupted |= self.budget.interrupted
 
         clock.heartbeat = keep_up
-        record = _SummaryRecord(summary, clock, _SUMMARY_SHARE * self.request.gap)
+        record = Record(summary, clock, _SUMMARY_SHARE * self.request.gap)
         try:
             with clock.until_stopped():
-                optimise(record, self.rng, start)
+                # What branching proves would hold for the summary alone.
+                optimise(record, self.rng, start, exact=False)
         except InfeasibleError as error:
             raise self._infeasible(summary, sample, np.array(error.clients)) from None
         except UndecidedError:

@@ -24,12 +24,14 @@ def is_k_center(record: Record) -> bool:
     return bool(matrix.nnz == matrix.shape[1])
 
 
-def solve_k_center(record: Record, rng: np.random.Generator, *, bound: bool) -> None:
+def solve_k_center(
+    record: Record, rng: np.random.Generator, *, bound: bool, exact: bool = True
+) -> None:
     record.offer(farthest_first(record, rng))
     if record.cost == 0:
         return
     try:
-        _Radius(record, rng).solve(bound)
+        _Radius(record, rng).solve(bound, exact)
     except TooManyPairs:
         record.notes.append(
             "The covering search stopped, because it would list too many pairs. "
@@ -44,7 +46,7 @@ class _Radius:
         self._leap, self._plan = _FIRST_LEAP, record.plan
         self._bracketed = (0, False)  # The last bisection: its active clients, and if exact.
 
-    def solve(self, bound: bool) -> None:
+    def solve(self, bound: bool, exact: bool) -> None:
         record, work, nodes = self._record, float(_FIRST_WORK), _FIRST_NODES
         searches = _FIRST_SEARCHES
         while not self._shrink(work, searches if bound else math.inf) and not record.done:
@@ -52,9 +54,11 @@ class _Radius:
             searches *= 2
         while bound and not record.done:
             # Programs cannot be paused, so they wait until the search has had as much time.
-            exact = work >= _FIRST_WORK * (len(self._demands.active) / _QUICK_PROGRAM_ROWS) ** 2
-            self._bisect(exact=exact)
-            if exact and not record.done:
+            patient = work >= _FIRST_WORK * (len(self._demands.active) / _QUICK_PROGRAM_ROWS) ** 2
+            self._bisect(exact=patient)
+            if not exact:
+                return
+            if patient and not record.done:
                 self._decide(nodes)
                 nodes = min(nodes * _GROWTH, 2**30)
             work *= _GROWTH

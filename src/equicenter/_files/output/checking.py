@@ -33,10 +33,10 @@ from .saving import CERTIFICATE_FILE
 
 def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | None = None) -> float:
     """Recompute all that the folder claims, and return the rechecked bound."""
-    with _plain_errors(folder / RESULT_FILE):
+    with damage_reported(folder / RESULT_FILE):
         options = stored_options(record)
         sources = {
-            role: _stored_source(folder, record["inputs"][role], inputs_folder)
+            role: stored_source(folder, record["inputs"][role], inputs_folder)
             for role in options.paths
         }
     try:
@@ -45,18 +45,18 @@ def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | No
     except (InputError, TypeError, AttributeError) as error:
         detail = f"Its options do not fit its inputs: {str(error).removesuffix('.')}."
         raise damaged(folder / RESULT_FILE, detail) from None
-    with _plain_errors(folder / RESULT_FILE):
+    with damage_reported(folder / RESULT_FILE):
         result = _stored_result(folder, record, dataset, problem)
         bound = verify(problem, result)
-        _check_record(record, result, dataset.legend)
+        check_record(record, result, dataset.legend)
     for name, expected in sheets.plan_sheets(result, dataset.legend).items():
-        _check_sheet(folder / name, expected)
+        check_sheet(folder / name, expected)
     check_unchanged(folder, record)
     return bound
 
 
 @contextmanager
-def _plain_errors(path: Path) -> Iterator[None]:
+def damage_reported(path: Path) -> Iterator[None]:
     try:
         yield
     except (InputError, VerificationError):
@@ -92,10 +92,10 @@ def locate_input(folder: Path, entry: dict[str, str], inputs_folder: Path | None
     )
 
 
-def _stored_source(folder: Path, entry: dict[str, str], inputs_folder: Path | None) -> Source:
+def stored_source(folder: Path, entry: dict[str, str], inputs_folder: Path | None) -> Source:
     if "copy" in entry:
         path = folder / Path(entry["copy"]).name
-        with _plain_errors(path):
+        with damage_reported(path):
             source = Source(str(path), [unpacked(str(path), path.read_bytes())])
     else:
         source = read_source(locate_input(folder, entry, inputs_folder))
@@ -110,7 +110,7 @@ def _stored_result(
     folder: Path, record: dict[str, Any], dataset: Dataset, problem: Problem
 ) -> Result:
     legend, path = dataset.legend, folder / CERTIFICATE_FILE
-    with _plain_errors(path), path.open("rb") as file, np.load(file) as arrays:
+    with damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
         size = sum(member.file_size for member in arrays.zip.infolist())
         limits.check_unpacked(str(path), path.stat().st_size, size)
         certificate = Certificate(
@@ -130,7 +130,7 @@ def _stored_result(
             (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
         )
     assignments = _read_sheet(folder / sheets.ASSIGNMENTS_FILE)
-    with _plain_errors(folder / sheets.ASSIGNMENTS_FILE):
+    with damage_reported(folder / sheets.ASSIGNMENTS_FILE):
         labels = _labels(assignments, ids)
         distances = np.nan_to_num(_numbers(assignments["distance"]), nan=np.inf, posinf=np.inf)
 
@@ -161,7 +161,7 @@ def _labels(assignments: pa.Table, center_ids: Names) -> np.ndarray:
 
 
 def _read_sheet(path: Path) -> pa.Table:
-    with _plain_errors(path), path.open("rb") as file:
+    with damage_reported(path), path.open("rb") as file:
         return pyarrow.csv.read_csv(
             pa.BufferReader(file.read()),
             parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
@@ -181,7 +181,7 @@ def _close(claimed: Any, actual: Any) -> bool:
     )
 
 
-def _check_record(record: dict[str, Any], result: Result, legend: Legend) -> None:
+def check_record(record: dict[str, Any], result: Result, legend: Legend) -> None:
     """The fields of result.json that the library's own check does not see."""
     actual = plan_record(result, legend)
     sizes = [record["group_sizes"][name] for name in actual["group_sizes"]]
@@ -192,11 +192,11 @@ def _check_record(record: dict[str, Any], result: Result, legend: Legend) -> Non
     )
 
 
-def _check_sheet(path: Path, expected: pa.Table) -> None:
+def check_sheet(path: Path, expected: pa.Table) -> None:
     stored = _read_sheet(path)
     # Later releases may write more columns, so only those that the file has are compared.
     for name in dict.fromkeys([expected.column_names[0], *stored.column_names]):
-        with _plain_errors(path):
+        with damage_reported(path):
             ours, theirs = expected[name], stored[name]
             if pa.types.is_string(ours.type):
                 same = pc.fill_null(ours, "").equals(theirs)
@@ -211,7 +211,7 @@ def check_unchanged(folder: Path, record: dict[str, Any]) -> None:
         record.get("checksum") == checksum(record),
         f"{folder / RESULT_FILE} has been edited since it was written.",
     )
-    with _plain_errors(folder / RESULT_FILE):
+    with damage_reported(folder / RESULT_FILE):
         files = [(folder / name, digest) for name, digest in record["files"].items()]
     for path, digest in files:
         # What is needed has been read by now; a report that was moved away is no fault.

@@ -59,7 +59,7 @@ def read_source(path: str) -> Source:
     try:
         files = files_of(path)
         if not files:
-            raise _not_found(Path(path))
+            raise not_found(Path(path))
         parts = [file.read_bytes() for file in files]
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
@@ -68,7 +68,7 @@ def read_source(path: str) -> Source:
     return Source(path, parts, piped=not files[0].is_file() or path.startswith("/dev/"))
 
 
-def _not_found(path: Path) -> InputError:
+def not_found(path: Path) -> InputError:
     if path.is_dir():
         return InputError(f"{path} is a folder with no Parquet files in it. Name a file.")
     neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
