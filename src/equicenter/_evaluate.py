@@ -67,4 +67,6 @@ def score(
 
 def group_costs(problem: Problem, lengths: Floats) -> Floats:
     """W stores no zeros, so a client with no weight adds nothing, even from infinitely far."""
-    return problem._groups.matrix.T @ lengths**problem.z
+    costs: Floats = problem._groups.matrix.T @ lengths**problem.z
+    problem._refuse_underflow(costs.max(), lengths)
+    return costs

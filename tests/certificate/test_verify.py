@@ -56,6 +56,9 @@ TAMPERINGS = {
     "both bounds": lambda r: with_bound(with_certificate(r, bound=r.cost), r.cost),
     "prices": lambda r: with_certificate(r, prices=r.certificate.prices / 2),
     "huge prices": lambda r: with_certificate(r, prices=r.certificate.prices * 1e300),
+    "overflow": lambda r: with_bound(
+        with_certificate(r, prices=np.full(60, 1e308), cutoff=r.cost, bound=r.cost), r.cost
+    ),
     "no prices": lambda r: with_certificate(r, prices=np.zeros(60)),
     "short prices": lambda r: with_certificate(r, prices=r.certificate.prices[1:]),
     "multipliers": lambda r: with_certificate(r, group_multipliers=np.ones(3)),
@@ -69,6 +72,7 @@ def test_an_honest_result_passes(solved):
 
 
 @pytest.mark.parametrize("name", TAMPERINGS)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_tampering_is_caught(solved, name):
     problem, result = solved
     with pytest.raises(ec.VerificationError):

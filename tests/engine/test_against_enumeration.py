@@ -123,3 +123,15 @@ def test_no_swap_improves_a_local_plan_or_lowers_the_mean_for_free(seed):
             assert case.cost(other) >= result.cost * (1 - 1e-9)
             if case.cost(other) <= result.cost:
                 assert case.table[:, other].min(axis=1).sum() >= result.distances.sum() - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_integer_program_when_the_first_plan_is_orders_too_dear(seed):
+    rng = np.random.default_rng(seed)
+    case = from_table(rng.random((10, 9)) ** 2, 3, z=20)
+    record = Record(case.problem, Budget())
+    record.offer(max(case.plans(), key=case.cost))
+    ground = workspace.Workspace(record, rng).ground(np.arange(9))
+    Ladders(record, ground, np.inf, np.zeros(10)).solve()
+    assert record.lower_bound <= case.optimum() * (1 + 1e-12)
+    assert record.cost == pytest.approx(case.optimum(), rel=1e-6, abs=0)

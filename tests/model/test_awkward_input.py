@@ -168,3 +168,18 @@ def test_labels_stay_text():
     assert "<script>" not in result._repr_html_()
     assert "&lt;script&gt;" in result._repr_html_()
     assert "\x1b" not in str(result)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(("unit", "p"), [(1e7, 50), (1e-7, 50), (1, 1000)])
+def test_high_minkowski_powers_in_any_unit(form, unit, p):
+    points = form(unit * np.array([[0.0, 0], [3, 3], [6, 6.001]]))
+    result = best(ec.Problem.from_points(points, 1, metric="minkowski", p=p))
+    assert result.distances[0] == pytest.approx(3 * unit * 2 ** (1 / p), rel=1e-12, abs=0)
+
+
+def test_a_cost_that_underflows_is_refused_rather_than_called_zero():
+    with pytest.raises(ec.InputError, match="below the range of float64"):
+        ec.solve(ec.Problem.from_points([0, 1e-4, 2e-4, 1], 2, z=100))
+    with pytest.raises(ec.InputError, match="too close"):
+        ec.Problem.from_points([0, 1e-170, 3e-170], 1)

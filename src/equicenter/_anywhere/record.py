@@ -9,7 +9,7 @@ from scipy import sparse
 from .._distances import distances_of
 from .._engine.record import Record
 from .._engine.run import Run
-from .._evaluate import group_costs, score
+from .._evaluate import score
 from .._model.errors import InputError
 from .._model.inputs import freeze_sparse
 from .._model.problem import Problem
@@ -70,14 +70,9 @@ class FreeRecord(Record):
         sited = self._sited(points)
         clock = self.budget if len(self.points) else None  # There must be one plan to return.
         nearest = distances_of(sited).nearest(np.arange(problem.n_clients), None, budget=clock)
-        costs = group_costs(problem, nearest.first)
-        overall = float((problem._groups.people * nearest.first**problem.z).sum())
-        rank = (0.0, float(costs.max()), overall)
-        if len(self.points) and not rank < self._rank:
+        if not self._take(nearest):
             return False
-        self.points, self.nearest, self.group_costs = points, nearest, costs
-        self._rank, self.cost = rank, rank[1]
-        self.lower_bound = min(self.lower_bound, self.cost)
+        self.points = points
         self.report()
         return True
 

@@ -17,7 +17,9 @@ def plain_gains(problem: Problem, multipliers: Floats, prices: Floats, cutoff: f
     def block_gains(block: tuple[slice, slice]) -> tuple[slice, Floats]:
         rows, columns = block
         costs = under_rules(problem, plain_distances(problem._source, rows, columns))
-        with np.errstate(invalid="ignore"):  # 0 · inf, which is never an allowed pair.
+        with np.errstate(
+            invalid="ignore", over="ignore"
+        ):  # 0 · inf, which is never an allowed pair.
             costs **= problem.z
             allowed = heaviest[rows, None] * costs < cutoff
             surplus = prices[rows, None] - u[rows, None] * costs
@@ -37,4 +39,5 @@ def plain_bound(
     given_back = gains[list(keep)].sum() + others[: k - len(keep)].sum()
     # Huge prices must not be able to turn rounding error into a bound.
     rounding = 1e-14 * (abs(total_price) + given_back)
-    return min(cutoff, float(total_price - given_back - rounding))
+    bound = float(total_price - given_back - rounding)
+    return min(cutoff, bound) if np.isfinite(bound) else -np.inf  # Nor overflow.

@@ -70,17 +70,21 @@ def _directions(points: Any) -> Any:
 
 
 def _norms(a: Any, b: Any, p: float) -> Floats:
-    if sparse.issparse(a):
-        a, b = a.tocsr(), b.tocsr()
-        copies = np.zeros(b.shape[0], int)
-        differences = (abs(a[[i]][copies] - b) for i in range(a.shape[0]))
-        if p == np.inf:
-            return np.array([each.max(axis=1).toarray().ravel() for each in differences])
-        return np.array([each.power(p).sum(axis=1) ** (1 / p) for each in differences])
-    from scipy.spatial.distance import cdist
+    if not sparse.issparse(a) and p in (1, 2, np.inf):
+        from scipy.spatial.distance import cdist
 
-    if p in (1, 2, np.inf):
         return cdist(a, b, "minkowski", p=p)
-    scale = max(np.ptp(a), np.ptp(b), abs(a.max() - b.min()), 1e-300)
-    scale = 2.0 ** np.ceil(np.log2(scale))  # Exact, and keeps the powers from overflowing.
-    return cdist(a / scale, b / scale, "minkowski", p=p) * scale
+    if sparse.issparse(a):
+        a, b, copies = a.tocsr(), b.tocsr(), np.zeros(b.shape[0], int)
+        return np.array([_row_norms(abs(a[[i]][copies] - b), p) for i in range(a.shape[0])])
+    return np.array([_row_norms(abs(row - b), p) for row in a])
+
+
+def _row_norms(differences: Any, p: float) -> Floats:
+    largest = differences.max(axis=1)
+    largest = largest.toarray().ravel() if sparse.issparse(largest) else largest
+    if p == np.inf:
+        return largest
+    # Dividing by the largest term keeps the powers in range.
+    scaled = differences / np.where(largest > 0, largest, 1)[:, None]
+    return largest * (scaled**p).sum(axis=1) ** (1 / p)

@@ -151,7 +151,7 @@ def check_bounds(result: Result, bound: float, unit: float, total_price: float =
     # A solver may step back from its own rounding, which grows with the prices.
     caution = 1e-11 * abs(total_price)
     require(
-        bound - slack - caution <= claimed <= bound + slack,
+        math.isfinite(bound) and bound - slack - caution <= claimed <= bound + slack,
         f"The certificate proves a bound of {bound!r}, not {claimed!r}.",
     )
     require(claimed <= lower <= cost, "lower_bound is not between the certificate and the cost.")

@@ -137,28 +137,38 @@ def _power(value: float, p: float) -> float:
 
 @kernel
 def _merged_norm(points: Compressed, i: int, sites: Compressed, j: int, p: float) -> float:
-    a, a_end, b, b_end = points[0][i], points[0][i + 1], sites[0][j], sites[0][j + 1]
-    total = 0.0
-    while a < a_end or b < b_end:
-        from_a = b == b_end or (a < a_end and points[1][a] <= sites[1][b])
-        from_b = a == a_end or (b < b_end and sites[1][b] <= points[1][a])
-        difference = (points[2][a] if from_a else 0.0) - (sites[2][b] if from_b else 0.0)
-        total = total + _power(difference, p) if p < np.inf else max(total, abs(difference))
-        a, b = a + from_a, b + from_b
-    return total ** (1 / p) if p < np.inf else total
+    """One walk finds the largest difference, and a second adds up powers relative to it."""
+    largest, total = 0.0, 0.0
+    for summing in range(2):
+        a, a_end, b, b_end = points[0][i], points[0][i + 1], sites[0][j], sites[0][j + 1]
+        while a < a_end or b < b_end:
+            from_a = b == b_end or (a < a_end and points[1][a] <= sites[1][b])
+            from_b = a == a_end or (b < b_end and sites[1][b] <= points[1][a])
+            difference = (points[2][a] if from_a else 0.0) - (sites[2][b] if from_b else 0.0)
+            if summing:
+                total += _power(difference / largest, p)
+            largest = max(largest, abs(difference))
+            a, b = a + from_a, b + from_b
+        if largest == 0 or p == np.inf:
+            return largest
+    return largest * total ** (1 / p)
 
 
 @kernel
 def sparse_norms(
     points: Compressed, sites: Compressed, by_feature: Compressed, site_powers: Floats, p: float
 ) -> Floats:
-    """Start each pair as if it shared no feature, then correct for those that it shares."""
+    """Start each pair as if it shared no feature, then correct for those that it shares.
+
+    That is for p = 1 and 2. Higher powers could leave the range of float64.
+    """
+    by_correction = p == 1 or p == 2
     block = np.empty((len(points[0]) - 1, len(site_powers)))
     for i in range(len(block)):
         out, own = block[i], 0.0
         for j in range(len(out)):
             out[j] = 0.0
-        for entry in range(points[0][i], points[0][i + 1] if p < np.inf else 0):
+        for entry in range(points[0][i], points[0][i + 1] if by_correction else 0):
             feature, x = points[1][entry], points[2][entry]
             own += _power(x, p)
             for shared in range(by_feature[0][feature], by_feature[0][feature + 1]):
@@ -167,8 +177,8 @@ def sparse_norms(
         for j in range(len(out)):
             terms = own + site_powers[j]
             total = terms + out[j]
-            if p == np.inf or total <= _CANCELLATION * terms:
+            if not by_correction or total <= _CANCELLATION * terms:
                 out[j] = _merged_norm(points, i, sites, j, p)
             else:
-                out[j] = math.sqrt(total) if p == 2 else total if p == 1 else total ** (1 / p)
+                out[j] = math.sqrt(total) if p == 2 else total
     return block

@@ -187,7 +187,7 @@ class _SparseRowSheet(Sheet):
         self._owner = owner
         sites = owner.candidates[columns]
         self._sites, self._by_feature = _parts(sites), _parts(sites.tocsc())
-        self._powers = abs(sites).power(owner.p if owner.p < np.inf else 1).sum(axis=1)
+        self._powers = abs(sites).power(2 if owner.p == 2 else 1).sum(axis=1)
 
     def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
         owner = self._owner

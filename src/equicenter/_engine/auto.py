@@ -20,7 +20,8 @@ from .run import Run
 from .seeding import seeded
 from .workspace import Workspace
 
-_LEAST_EPOCHS = 4  # The search always does its work, even inside the gap.
+# The search always does its work, even inside the gap: some epochs, and more while it gains.
+_LEAST_EPOCHS, _STILL_GAINING = 4, 1e-3
 _PATIENCE = 3  # Epochs over which progress is judged.
 _EARLY_PASSES = (2, 8, 32)  # Epochs after which a summary's bound is certified regardless.
 _STALL = 0.1  # Of what is still missing.
@@ -102,7 +103,8 @@ def _ascend(ascent: Ascent) -> None:
         if record.optimal:
             return
         work = min(_SEARCH_STEPS * ascent.work * epoch, _MOST_SEARCH_WORK)
-        found = guided_search(ascent, work, epoch - 1)
+        before, found = record.cost, guided_search(ascent, work, epoch - 1)
+        searched = epoch >= _LEAST_EPOCHS and record.cost >= before * (1 - _STILL_GAINING)
         values.append(max([ascent.value, *values[-1:]]))
         gained = values[-1] - values[-1 - _PATIENCE] if len(values) > _PATIENCE else math.inf
         stalled = gained <= _STALL * max(record.target - values[-1], 0)
@@ -111,11 +113,11 @@ def _ascend(ascent: Ascent) -> None:
             stalled
             or epoch in _EARLY_PASSES
             or len(values) == 2
-            or (ascent.value >= record.target and epoch >= _LEAST_EPOCHS)
+            or (ascent.value >= record.target and searched)
         ):
             ascent.certify()
             values[-1] = ascent.value if ascent.on_summary else values[-1]
-        if record.optimal or (record.done and epoch >= _LEAST_EPOCHS):
+        if record.optimal or (record.done and searched):
             return
         coarse = ascent.lifting_loss > max(record.gap / 2, _TOLERATED_LOSS) * record.cost
         if ascent.on_summary and not record.done:

@@ -9,7 +9,9 @@ from .._runtime.arrays import Floats, Ints
 from . import volume
 from .ascent import climb, new_dual, relax
 from .gains import HAIR, best_openings, bound_from, candidate_gains, make_certificate
+from .lifting import Spans, spans_of
 from .seeding import draw
+from .summary import Clients
 from .workspace import SITES_PER_CENTER, Workspace
 
 _EPOCH_STEPS = (100, 200)  # More where pricing is dear.
@@ -33,7 +35,7 @@ class Ascent:
         self.gains: Floats = np.zeros(n_candidates)
         self.value = -math.inf  # The bound that follows from `gains`, before `cutoff`.
         self.cutoff = math.inf
-        self.lifting_loss = 0.0  # How much of the summary's bound the last exact pass took back.
+        self.lifting_loss = 0.0  # How much wider the true gap is than the summary's own.
         self._missed, self._shares = np.zeros(n_candidates), np.zeros(n_candidates)
         self._uncertified = False
         leaning = 0.01 + (record.group_costs / record.cost) ** 8
@@ -102,10 +104,16 @@ class Ascent:
         )
         self.value = bound_from(float(prices.sum()), self.gains, problem.k, problem.keep)
 
-    def _client_radii(self) -> Floats:
-        """Per client with weight, up to its top. On a summary, each takes its stand-in's."""
-        owners, radii = self.space.clients.owners, np.minimum(self.dual.best.radii, self._top)
-        return radii if owners is None else radii[owners]
+    def _client_radii(self, clients: Clients) -> Floats:
+        """Per client with weight, and no more than its top."""
+        record = self.record
+        radii, counted = np.minimum(self.dual.best.radii, self._top), record.problem._groups.counted
+        if clients.owners is None:
+            return radii
+        spans = spans_of(record.problem, record.distances, counted, record.plan, record.budget)
+        at = counted.searchsorted(clients.rows)
+        shares, offsets = Spans(spans.first[at], spans.width[at]).locate(radii)
+        return spans.radii(shares[clients.owners], offsets[clients.owners])
 
     def certify(self) -> None:
         """Price every candidate against every client."""
@@ -116,7 +124,7 @@ class Ascent:
         best = self.dual.best
         multipliers = best.multipliers.copy()
         prices = groups.matrix @ multipliers
-        prices[groups.counted] *= self._client_radii()
+        prices[groups.counted] *= self._client_radii(self.space.clients)
         # The need to reach a stand-in is its own: its cell's other clients have other choices.
         past = best.radii > self._top
         prices[self.space.clients.rows[past]] += (best.prices - best.u * self._top)[past].clip(0)
@@ -128,21 +136,34 @@ class Ascent:
         record.budget.reserve = min(record.budget.elapsed - started, record.budget.time_limit / 10)
         value = bound_from(float(prices.sum()), gains, problem.k, problem.keep)
         if self.on_summary:
-            own = self.gains - self._missed
-            self._missed = gains - own
-            self.lifting_loss = (
-                bound_from(float(prices.sum()), own, problem.k, problem.keep) - value
-            )
+            self._learn_from_pass(gains, float(prices.sum()), value)
         self.gains, self.value, self.cutoff, self._uncertified = gains, value, cutoff, False
+
+    def _learn_from_pass(self, gains: Floats, total_price: float, value: float) -> None:
+        record, problem, clients = self.record, self.record.problem, self.space.clients
+        own_gains, own_price = self.gains - self._missed, float(self.dual.best.prices.sum())
+        # Every plan has k sites, so the prices that were missed can be shared out among them.
+        self._missed = gains - own_gains - (total_price - own_price) / problem.k
+        assert record.nearest is not None
+        starts, groups, weights = clients.weights.by_client
+        paid = np.repeat(record.nearest.first[clients.rows] ** problem.z, np.diff(starts))
+        own_cost = np.bincount(groups, weights * paid).max()
+        own_value = bound_from(own_price, own_gains, problem.k, problem.keep)
+        self.lifting_loss = (record.cost - value) - max(own_cost - own_value, 0)
 
     def regroup(self, change: Callable[[], bool]) -> bool:
         """Follow the workspace to other clients, if `change` makes it move."""
-        counted, best = self.record.problem._groups.counted, self.dual.best
-        lifted, columns = self._client_radii(), self._next_columns()
-        lifted[counted.searchsorted(self.space.clients.rows)] = best.radii
+        counted, best, clients = (
+            self.record.problem._groups.counted,
+            self.dual.best,
+            self.space.clients,
+        )
         if not change():
             return False
-        self._missed[:], self.lifting_loss, self._uncertified = 0, 0.0, False
+        self._uncertified = False  # The radii have lost their clients.
+        lifted, columns = self._client_radii(clients), self._next_columns()
+        lifted[counted.searchsorted(clients.rows)] = best.radii
+        self._missed[:], self.lifting_loss = 0, 0.0
         radii = lifted[counted.searchsorted(self.space.clients.rows)]
         self._lay(self._trimmed(columns), radii, best.multipliers)
         return True

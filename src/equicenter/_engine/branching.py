@@ -142,9 +142,9 @@ class Tree:
         if nodes.listed_cost(relaxation, plan) < cost * (1 - 1e-12):
             outcome.plan = plan
         inside = _branching_set(relaxation, dual)
-        radii = (
-            dual.best.radii.astype(np.float32) if cost < 1e30 and cost > 1e-30 else dual.best.radii
-        )
+        radii = dual.best.radii
+        if 1e-25 < radii.max() < 1e30:  # Only a warm start, so half the digits will do.
+            radii = radii.astype(np.float32)
         outcome.children = [
             _Node(bound, labels.astype(np.int32), count, radii, dual.best.multipliers)
             for labels, count in _split(region, n_regions, k, inside)

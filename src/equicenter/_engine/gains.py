@@ -63,7 +63,8 @@ def best_openings(gains: Floats, k: int, keep: tuple[int, ...] | Ints) -> Ints:
 def bound_from(total_price: float, gains: Floats, k: int, keep: tuple[int, ...] | Ints) -> float:
     """The certificate's bound before its cutoff, less what rounding could have added."""
     given_back = float(gains[best_openings(gains, k, keep)].sum())
-    return total_price - given_back - ROUNDING * total_price
+    bound = total_price - given_back - ROUNDING * total_price
+    return bound if math.isfinite(bound) else -math.inf
 
 
 def make_certificate(

@@ -17,6 +17,7 @@ from .search import Ground
 
 _MOST_ENTRIES = 400_000
 _SCALED_COST = 1e5  # HiGHS's tolerances are absolute; at this scale they are below 1e-11.
+_TOLERANCE = 1e-4  # What those tolerances could add to a scaled bound.
 
 
 def _served_at(ground: Ground, plan: Ints) -> Floats:
@@ -44,9 +45,11 @@ class Ladders:
 
     def solve(self) -> None:
         record, ground = self._record, self._ground
-        whole = record.unit and record.cost < 1e7 * record.unit
-        scale = 1 / record.unit if whole else _SCALED_COST / record.cost
         while not record.done and self.fits:
+            cost = record.cost
+            whole = record.unit and cost < 1e7 * record.unit
+            scale = 1 / record.unit if whole else _SCALED_COST / cost
+            self._highest = np.minimum(self._highest, 2 * cost / ground.weights.heaviest)
             program, tops, start = self._program(scale)
             solution = solve_program(
                 program,
@@ -64,8 +67,11 @@ class Ladders:
             if plan is not None:
                 with record.budget.overtime():
                     record.offer(ground.columns[plan])
-            record.prove(min(self._floor, solution.bound / scale * (1 - 1e-10)))
+            if solution.bound < math.inf:  # The program always has a solution.
+                record.prove(min(self._floor, (solution.bound - _TOLERANCE) / scale))
             record.budget.check()
+            if record.cost < cost / 2:  # The scale no longer suits the costs.
+                continue
             if plan is None:
                 return
             paid = np.minimum(_served_at(ground, plan), self._highest)

@@ -56,19 +56,24 @@ class Record:
         plan = np.sort(indices(plan))
         if np.array_equal(plan, self.plan):
             return False
-        problem, people = self.problem, self.problem._groups.people
         clock = self.budget if len(self.plan) else None  # There must be one plan to return.
-        nearest = self.distances.nearest(np.arange(problem.n_clients), plan, budget=clock)
-        costs = group_costs(problem, nearest.first)
-        served = np.isfinite(nearest.first)
+        nearest = self.distances.nearest(np.arange(self.problem.n_clients), plan, budget=clock)
+        if not self._take(nearest):
+            return False
+        self.plan = plan
+        self.report()
+        return True
+
+    def _take(self, nearest: Nearest) -> bool:
+        """Adopt the costs of a plan, if it is the best so far."""
+        problem, people = self.problem, self.problem._groups.people
+        costs, served = group_costs(problem, nearest.first), np.isfinite(nearest.first)
         overall = (people * np.where(served, nearest.first, 0) ** problem.z).sum()
         rank = (int(np.count_nonzero(people[~served])), float(costs.max()), overall)
         if rank >= self._rank:
             return False
-        self.plan, self.nearest, self.group_costs = plan, nearest, costs
-        self._rank, self.cost = rank, rank[1]
-        self.lower_bound = min(self.lower_bound, self.cost)
-        self.report()
+        self.nearest, self.group_costs, self._rank, self.cost = nearest, costs, rank, rank[1]
+        self.lower_bound = self._held_to_cost(self.lower_bound)
         return True
 
     def certify(self, certificate: Certificate) -> None:
@@ -84,13 +89,16 @@ class Record:
         if self._raise_bound(max(bound, self._rounded_up(bound)), "search"):
             self.report()
 
-    def _raise_bound(self, bound: float, source: BoundSource) -> bool:
+    def _held_to_cost(self, bound: float) -> float:
         if bound > self.cost * (1 + OPTIMALITY_TOLERANCE):
             raise RuntimeError(
                 f"The bound {bound!r} is above the cost {self.cost!r} of a plan. This is a fault "
                 "in equicenter: please report it with the input."
             )
-        bound = min(bound, self.cost)
+        return min(bound, self.cost)
+
+    def _raise_bound(self, bound: float, source: BoundSource) -> bool:
+        bound = self._held_to_cost(bound)
         if bound <= self.lower_bound:
             return False
         self.lower_bound, self.bound_source = float(bound), source

@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy import sparse
 
+from .._runtime.arrays import Floats
 from .errors import InputError
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
@@ -173,6 +174,16 @@ class Problem:
                 f"Distances of up to {self._longest:g} with z = {self.z:g} give costs beyond "
                 "the range of float64. Use a unit that brings distances nearer to 1, or lower z. "
                 "Mark an unreachable pair with inf rather than with a huge number."
+            )
+
+    def _refuse_underflow(self, cost: float, lengths: Floats) -> None:
+        """A plan's cost may be 0 only if it really is."""
+        if cost >= 10.0**-_COST_DIGITS:
+            return
+        if (longest := lengths[self._groups.counted].max(initial=0)) > 0:
+            raise InputError(
+                f"Distances of {longest:g} with z = {self.z:g} give costs below the range of "
+                "float64. Use a unit that brings distances nearer to 1, or lower z."
             )
 
     def _check_anywhere(self) -> None:

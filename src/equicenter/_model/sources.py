@@ -120,6 +120,11 @@ def point_source(points: Any, candidates: Any, metric: str, p: float | None) -> 
         if sparse.issparse(clients) != sparse.issparse(sites):
             clients, sites = (_freeze(sparse.csr_array(side)) for side in (clients, sites))
     spread = max(clients.max(), sites.max()) - min(clients.min(), sites.min())
+    if 0 < spread < 1 / _LARGEST_COORDINATE**0.9:
+        raise InputError(
+            f"The coordinates all lie within {spread:g} of each other, which is too close for "
+            "float64 to square. Use a smaller unit."
+        )
     longest = {"cosine": 2.0, "haversine": math.pi * EARTH_RADIUS_KM}.get(
         metric, float(spread) * clients.shape[1] ** (1 / norm)
     )

@@ -1,9 +1,4 @@
-"""From the summary's certificate to a price for every client, and the bound that those prove.
-
-A client's radius is its price per unit of weight. A stand-in's radius lies some way from its
-nearest centre to its second nearest, and each client of its cell goes the same share of the way
-between its own two. That proves far more than giving the whole cell one radius.
-"""
+"""From the summary's certificate to a price for every client, and the bound that those prove."""
 
 import functools
 import math
@@ -12,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._distances import Distances, distances_of
+from .._distances import distances_of
 from .._engine.gains import bound_from, make_certificate
+from .._engine.lifting import dearest, spans_of
 from .._model.problem import Problem
 from .._model.result import Certificate
 from .._runtime.arrays import Floats, Ints
@@ -47,10 +43,11 @@ class Pricing:
         prices, rows = np.zeros(problem.n_clients), problem._groups.counted
         if self.plan is None or len(rows) == 0:
             return prices
-        radii, span = _spans(problem, distances_of(problem), rows, self.plan)
+        spans = spans_of(problem, distances_of(problem), rows, self.plan)
+        radii = spans.first
         if cells := self.cells:
             cell = cells_of(problem, cells.stand_ins)
-            radii = np.maximum(radii + cells.shares[cell] * span + cells.offsets[cell], 0)
+            radii = spans.radii(cells.shares[cell], cells.offsets[cell])
             here = np.isin(cells.singled_rows - first_row, rows)
             np.add.at(prices, cells.singled_rows[here] - first_row, cells.surcharges[here])
         prices[rows] += (problem._groups.matrix @ self.multipliers)[rows] * radii
@@ -64,32 +61,18 @@ def lift(
     multipliers = certificate.group_multipliers
     u = summary._groups.matrix @ multipliers
     radii = np.divide(certificate.prices, u, out=np.zeros(len(u)), where=u > 0)
-    excess = np.maximum(radii - _dearest(summary), 0)
-    nearest, span = _spans(summary, distances_of(summary), np.arange(len(u)), plan)
-    beyond = np.where(np.isfinite(nearest), radii - excess - nearest, 0)
-    shares = np.divide(np.clip(beyond, 0, span), span, out=np.zeros(len(u)), where=span > 0)
+    excess = np.maximum(radii - dearest(summary), 0)
+    spans = spans_of(summary, distances_of(summary), np.arange(len(u)), plan)
+    shares, offsets = spans.locate(radii - excess)
     singled = np.flatnonzero(excess)
     cells = Cells(
         sample.points[:n_cells],
         shares[:n_cells],
-        (beyond - shares * span)[:n_cells],
+        offsets[:n_cells],
         sample.rows[singled],
         (u * excess)[singled],
     )
     return Pricing(multipliers, certificate.cutoff, plan, cells)
-
-
-def _dearest(problem: Problem) -> float:
-    """The most that a pair can cost, where dearer ones are forbidden."""
-    return math.inf if problem._always_reachable else problem._longest**problem.z
-
-
-def _spans(problem: Problem, distances: Distances, rows: Ints, plan: Ints) -> tuple[Floats, Floats]:
-    """Each row's cost at its nearest centre, and how much more its second nearest costs."""
-    near = distances.nearest(rows, plan, 2)
-    first, second = near.first**problem.z, np.minimum(near.second**problem.z, _dearest(problem))
-    known = np.isfinite(first) & np.isfinite(second)
-    return first, np.subtract(second, first, out=np.zeros(len(rows)), where=known)
 
 
 def prove(spread: Spread, pricing: Pricing, check: Callable[[], None]) -> float:

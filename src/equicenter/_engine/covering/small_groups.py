@@ -61,7 +61,7 @@ def one_site_plan(record: Record, rng: np.random.Generator) -> Ints | None:
     for parts in record.distances.scan(tile_costs, rows, budget=record.budget, power=problem.z):
         for touched, costs in parts:
             table[touched] += costs
-    np.minimum(table, 4 * record.cost, out=table)
+    table = np.minimum(table / record.cost, 4)
     simpler = Record(
         Problem.from_matrix(table, problem.k, groups="each", keep=problem.keep), record.budget
     )

@@ -1,0 +1,47 @@
+"""From a stand-in's radius to a radius for each client of its cell.
+
+The stand-in's radius lies some way from its nearest centre to its second nearest. Each client
+goes the same share of the way between its own two, which proves far more than one radius for the
+whole cell. Any radii give a true bound.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances import Distances
+from .._model.problem import Problem
+from .._runtime.arrays import Floats, Ints
+from .._runtime.budget import Budget
+
+
+class Spans(NamedTuple):
+    """Each row's cost at its nearest centre, and how much more its second nearest costs."""
+
+    first: Floats
+    width: Floats
+
+    def locate(self, radii: Floats) -> tuple[Floats, Floats]:
+        """Each radius as a share of its span, and an offset where it lies outside."""
+        beyond = np.where(np.isfinite(self.first), radii - self.first, 0)
+        within = np.clip(beyond, 0, self.width)
+        shares = np.divide(within, self.width, out=np.zeros(len(radii)), where=self.width > 0)
+        return shares, beyond - within
+
+    def radii(self, shares: Floats, offsets: Floats) -> Floats:
+        return np.maximum(self.first + shares * self.width + offsets, 0)
+
+
+def dearest(problem: Problem) -> float:
+    """The most that a pair can cost, where dearer ones are forbidden."""
+    return math.inf if problem._always_reachable else problem._longest**problem.z
+
+
+def spans_of(
+    problem: Problem, distances: Distances, rows: Ints, plan: Ints, budget: Budget | None = None
+) -> Spans:
+    near = distances.nearest(rows, plan, 2, budget)
+    first, second = near.first**problem.z, np.minimum(near.second**problem.z, dearest(problem))
+    known = np.isfinite(first) & np.isfinite(second)
+    return Spans(first, np.subtract(second, first, out=np.zeros(len(rows)), where=known))
