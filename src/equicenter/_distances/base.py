@@ -89,6 +89,8 @@ class Distances(ABC):
     def __init__(self, shape: tuple[int, int], limit: float, substitute: float | None) -> None:
         self.n_clients, self.n_candidates = shape
         self._limit, self._substitute = limit, substitute
+        # Freeing one large array teaches glibc to reuse blocks, rather than page each in anew.
+        np.empty(30 * 2**20, np.uint8)
 
     @abstractmethod
     def _sheet(self, rows: Ints, columns: Ints, need: Need, budget: Budget) -> Sheet: ...

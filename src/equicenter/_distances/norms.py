@@ -23,6 +23,12 @@ def euclidean_norms(points: Floats, sites: Floats, squared: bool) -> Floats:
     for begin in range(0, n_sites, _STRIP):
         strip = range(np.uint64(begin), np.uint64(min(begin + _STRIP, n_sites)))
         for i in range(len(points)):
+            if n_axes == 2:  # Maps are common enough to be spared the third.
+                x, y = points[i, 0], points[i, 1]
+                for j in strip:
+                    total = (x - sites[0, j]) ** 2 + (y - sites[1, j]) ** 2
+                    block[i, j] = total if squared else math.sqrt(total)
+                continue
             for a in range(0, n_axes, 3):
                 b, c = min(a + 1, n_axes - 1), min(a + 2, n_axes - 1)
                 x, y, z = points[i, a], points[i, b], points[i, c]

@@ -38,7 +38,7 @@ class DenseSheet(Sheet):
     def __init__(self, table: Array, rows: Ints, columns: Ints) -> None:
         super().__init__(rows, columns)
         self._table = frozen(table)
-        self._whole_rows = np.array_equal(columns, np.arange(table.shape[1]))
+        self._whole_rows = len(columns) == table.shape[1] and bool((np.diff(columns) == 1).all())
 
     def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
         def fill(at: Ints) -> Floats:

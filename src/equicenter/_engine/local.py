@@ -20,6 +20,7 @@ _MOST_ROUNDS = 12
 _SETTLED = 3e-3  # A round that gains less than this share of the cost is the last.
 _KICK_SWEEPS = 60  # The work of the first kicks, in looks at every list.
 _LEAST_SWEEP, _MOST_KICK_WORK = 2**13, 2**24
+_FEW_CENTERS = 25  # With more, local optima differ little, and a few kicks gain less.
 _LARGEST_POLISH = 8 * 2**20  # Entries.
 HEAT = 0.02
 
@@ -61,6 +62,7 @@ def search_locally(space: Workspace, *, thorough: bool) -> None:
     for round_ in range(_MOST_ROUNDS):
         before, ground = record.cost, space.ground(columns)
         work = min(sweeps * (ground.lists.size + _LEAST_SWEEP), _MOST_KICK_WORK)
+        work *= min(1, _FEW_CENTERS / problem.k)
         chains = run_chains(record, ground, [record.plan] * 2, work, HEAT, space.rng)
         if space.single_out(chains[0].best):
             continue

@@ -10,6 +10,7 @@ from .record import Record
 from .summary import Clients
 
 _MOST_PRICED = 1024  # Clients, and candidates, per centre.
+_LEAST_SHARED_PAIRS = 2**15
 
 
 def pressure(record: Record, clients: Clients) -> Floats:
@@ -38,7 +39,9 @@ def nearby_candidates(record: Record, rows: Ints, u: Floats, most: int) -> Ints:
         )
         return columns[np.argsort(-gains, kind="stable")[:count]]
 
-    return np.concatenate(list(in_order(best_for, range(len(clusters)))))
+    # Small clusters are priced in less time than threads take to hand over the interpreter.
+    each = in_order if len(rows) * width > _LEAST_SHARED_PAIRS * problem.k else map
+    return np.concatenate(list(each(best_for, range(len(clusters)))))
 
 
 def _nearest_candidates(record: Record, rows: Ints, count: int) -> Ints:
@@ -47,8 +50,10 @@ def _nearest_candidates(record: Record, rows: Ints, count: int) -> Ints:
 
     def note(tile: Tile) -> None:
         for at, block in tile.blocks:
-            whole = np.full((len(at), n_candidates), np.inf)
-            whole[:, tile.where] = block
+            whole = block
+            if len(tile.where) < n_candidates:
+                whole = np.full((len(at), n_candidates), np.inf)
+                whole[:, tile.where] = block
             found[at] = np.argpartition(whole, found.shape[1] - 1)[:, : found.shape[1]]
 
     list(record.distances.scan(note, rows, budget=record.budget))
