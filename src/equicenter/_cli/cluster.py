@@ -21,19 +21,20 @@ from .._files.names import Names
 from .._files.options import DataOptions
 from .._files.output import checking
 from .._files.output.atomic import holding_ctrl_c
-from .._files.output.folder import RESULT_NAMES, OutFolder
-from .._files.output.record import RESULT_FILE, damaged, plan_record, to_json
-from .._files.output.saving import CERTIFICATE_FILE, provenance
-from .._files.output.sheets import ASSIGNMENTS_FILE, plan_sheets, write_sheet
+from .._files.output.filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, RESULT_FILE, RESULT_NAMES
+from .._files.output.folder import OutFolder
+from .._files.output.record import damaged, plan_record, to_json
+from .._files.output.saving import provenance
+from .._files.output.sheets import plan_sheets, write_sheet
 from .._files.readers.source import Fingerprint, files_of
 from .._model.errors import InputError
 from .._model.result import Certificate, Result
 from .._runtime.budget import Budget
-from .documents import report_documents
+from .documents import report_documents, tell_saved
 from .failures import INTERRUPTED
 from .progress import live_progress, working
 from .summary import print_summary
-from .terminal import make_console, tell
+from .terminal import make_console
 
 try:
     from ..dask._checking import recheck
@@ -83,8 +84,7 @@ def solve_on_cluster(
             if folder is not None:  # This takes a pass over all clients, so Ctrl-C may end it.
                 with working("Saving"):
                     _save(folder, dataset, outcome, result, legend, settings)
-                report = folder.path / "report.html"
-                tell(f"Saved in {folder.path}" + f"; open {report}" * report.exists())
+                tell_saved(folder.path)
     if result.status == "interrupted" or interrupts:
         raise SystemExit(INTERRUPTED)
 

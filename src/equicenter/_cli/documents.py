@@ -5,12 +5,15 @@ from __future__ import annotations
 import shlex
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from .._files.legend import Legend
 from .._files.messages import warn
+from .._files.output.filenames import GEOJSON_FILE, REPORT_FILE
 from .._model.problem import Problem
 from .._model.result import Result
+from .terminal import tell
 
 
 def report_documents(
@@ -41,10 +44,15 @@ def report_documents(
     documents = {}
     try:
         if geojson := centers_geojson(result, problem, setting):
-            documents["centers.geojson"] = geojson
+            documents[GEOJSON_FILE] = geojson
         from .._report.page import render_report
 
-        documents["report.html"] = render_report(result, problem=problem, setting=setting, **parts)
+        documents[REPORT_FILE] = render_report(result, problem=problem, setting=setting, **parts)
     except Exception as error:  # A chart that cannot be drawn must not cost the user the plan.
         warn(f"The report could not be made ({type(error).__name__}: {error}).")
     return documents
+
+
+def tell_saved(folder: Path) -> None:
+    report = folder / REPORT_FILE
+    tell(f"Saved in {folder}" + (f"; open {report}" if report.exists() else ""))

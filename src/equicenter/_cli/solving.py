@@ -16,11 +16,11 @@ from .._files.output.record import plan_record, to_json
 from .._files.output.saving import save_result
 from .._model.problem import Problem
 from .._model.result import Result
-from .documents import report_documents
+from .documents import report_documents, tell_saved
 from .failures import INTERRUPTED, naming_clients
 from .progress import live_progress, working
 from .startup import keep_arrow_from_pandas
-from .terminal import make_console, tell
+from .terminal import make_console
 
 if TYPE_CHECKING:
     from .._decide.comparison import Comparison
@@ -120,8 +120,7 @@ def _deliver(run: _Run, search: dict[str, Any], folder: OutFolder | None, as_jso
                     tradeoff=run.tradeoff,
                 )
                 save_result(folder, run.dataset, run.result, extra | {"search": search}, documents)
-            report = f"; open {folder.path / 'report.html'}" if "report.html" in documents else ""
-            tell(f"Saved in {folder.path}{report}")
+            tell_saved(folder.path)
 
 
 def _print(run: _Run) -> None:

@@ -14,18 +14,19 @@ from .._files.dataset import Dataset
 from .._files.legend import Legend
 from .._files.options import DataOptions
 from .._files.output.atomic import holding_ctrl_c
-from .._files.output.folder import RESULT_NAMES, OutFolder
+from .._files.output.filenames import RESULT_NAMES
+from .._files.output.folder import OutFolder
 from .._files.output.record import FORMAT, plan_record, to_json
 from .._files.output.saving import save_result
 from .._files.output.sheets import sheet_text
 from .._model.result import Evaluation, Progress, Result
 from .._runtime.text import counted, printable
 from .comparison_table import print_table
-from .documents import report_documents
+from .documents import report_documents, tell_saved
 from .failures import INTERRUPTED, naming_clients
 from .progress import describe, working
 from .solving import load
-from .terminal import make_console, tell
+from .terminal import make_console
 
 _SWEEP_FILE = "sweep.csv"
 _COLUMNS = ("k", "cost", "lower_bound", "gap", "status", "worst_group")
@@ -114,8 +115,7 @@ def _save(
         documents = report_documents(legend, problem, largest, comparison=comparison, sweep=results)
         documents[_SWEEP_FILE] = sheet_text(columns)
         save_result(folder, dataset, largest, extra, documents)
-    report = f"; open {folder.path / 'report.html'}" if "report.html" in documents else ""
-    tell(f"Saved in {folder.path}{report}")
+    tell_saved(folder.path)
     return comparison.interrupted or bool(interrupts)
 
 

@@ -27,8 +27,8 @@ from ..names import Names
 from ..options import DataOptions
 from ..readers.source import Source, files_of, read_source, unpacked
 from . import sheets
-from .record import RESULT_FILE, checksum, damaged, file_hash, plan_record
-from .saving import CERTIFICATE_FILE
+from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, RESULT_FILE
+from .record import checksum, damaged, file_hash, plan_record
 
 
 def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | None = None) -> float:
@@ -129,8 +129,8 @@ def _stored_result(
         require(
             (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
         )
-    assignments = _read_sheet(folder / sheets.ASSIGNMENTS_FILE)
-    with damage_reported(folder / sheets.ASSIGNMENTS_FILE):
+    assignments = _read_sheet(folder / ASSIGNMENTS_FILE)
+    with damage_reported(folder / ASSIGNMENTS_FILE):
         labels = _labels(assignments, ids)
         distances = np.nan_to_num(_numbers(assignments["distance"]), nan=np.inf, posinf=np.inf)
 

@@ -18,17 +18,9 @@ from typing import Any
 from ..._model.errors import InputError, VerificationError
 from ..messages import examples
 from . import atomic
-from .record import RESULT_FILE, checksum, file_hash, read_record, to_json
+from .filenames import RESULT_FILE, RESULT_NAMES
+from .record import checksum, file_hash, read_record, to_json
 
-RESULT_NAMES = (
-    RESULT_FILE,
-    "centers.csv",
-    "assignments.csv",
-    "groups.csv",
-    "certificate.npz",
-    "report.html",
-    "centers.geojson",
-)
 _READY = ".equicenter-ready"
 
 

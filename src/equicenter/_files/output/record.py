@@ -13,9 +13,9 @@ from ..._model.errors import InputError, VerificationError
 from ..._model.result import Evaluation, Result
 from ..legend import Legend
 from ..readers.geojson import parse_json
+from .filenames import RESULT_FILE
 
 FORMAT = 1
-RESULT_FILE = "result.json"
 
 
 def plan_record(plan: Evaluation, legend: Legend) -> dict[str, Any]:

@@ -15,11 +15,10 @@ from ..._model.result import Result
 from ..dataset import Dataset
 from ..options import DataOptions
 from ..readers.source import Fingerprint
+from .filenames import CERTIFICATE_FILE
 from .folder import OutFolder
 from .record import plan_record
 from .sheets import plan_sheets, write_sheet
-
-CERTIFICATE_FILE = "certificate.npz"
 
 
 def save_result(

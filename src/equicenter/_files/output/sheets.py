@@ -16,10 +16,7 @@ from ..._model.result import Evaluation
 from ..legend import Legend
 from ..names import Names
 from ..table import flags, is_text
-
-CENTERS_FILE = "centers.csv"
-ASSIGNMENTS_FILE = "assignments.csv"
-GROUPS_FILE = "groups.csv"
+from .filenames import ASSIGNMENTS_FILE, CENTERS_FILE, GROUPS_FILE
 
 
 def as_text_cells(text: pa.Array) -> pa.Array:

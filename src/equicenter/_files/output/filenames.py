@@ -1,0 +1,19 @@
+"""What the files of a saved result are called."""
+
+RESULT_FILE = "result.json"
+CENTERS_FILE = "centers.csv"
+ASSIGNMENTS_FILE = "assignments.csv"
+GROUPS_FILE = "groups.csv"
+CERTIFICATE_FILE = "certificate.npz"
+REPORT_FILE = "report.html"
+GEOJSON_FILE = "centers.geojson"
+
+RESULT_NAMES = (
+    RESULT_FILE,
+    CENTERS_FILE,
+    ASSIGNMENTS_FILE,
+    GROUPS_FILE,
+    CERTIFICATE_FILE,
+    REPORT_FILE,
+    GEOJSON_FILE,
+)
