@@ -13,9 +13,7 @@ from typing import Any
 import click
 import numpy as np
 
-from .._certificate.verify import require
 from .._engine.run import Run
-from .._files import limits
 from .._files.legend import Legend
 from .._files.names import Names
 from .._files.options import DataOptions
@@ -24,7 +22,7 @@ from .._files.output.atomic import holding_ctrl_c
 from .._files.output.filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, RESULT_FILE, RESULT_NAMES
 from .._files.output.folder import OutFolder
 from .._files.output.record import damaged, plan_record, to_json
-from .._files.output.saving import provenance
+from .._files.output.saving import provenance, write_documents
 from .._files.output.sheets import plan_sheets, write_sheet
 from .._files.readers.source import Fingerprint, files_of
 from .._model.errors import InputError
@@ -140,8 +138,7 @@ def _save(
             cutoff=certificate.cutoff,
             bound=certificate.bound,
         )
-        for name, text in documents.items():
-            (draft / name).write_bytes(text.encode(errors="replace"))
+        write_documents(documents, draft)
         dataset.require_unchanged()
 
 
@@ -178,16 +175,10 @@ def _stored_dataset(
         options, inputs = checking.stored_options(record), record["inputs"]
         sizes = [int(size) for size in record["partitions"]]
         demand = checking.locate_input(folder, inputs["demand"], inputs_folder)
-        require(
-            demand_hash(files_of(demand)) == inputs["demand"]["sha256"],
-            f"The input {demand} has changed since the plan was made. Restore it, or solve again.",
-        )
+        checking.require_same_input(demand, demand_hash(files_of(demand)), inputs["demand"])
         sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder)}
-    try:
+    with checking.misfit_reported(folder):
         dataset = ClusterDataset(options, record.get("k", 0), demand, sources, sizes)
-    except (InputError, TypeError, AttributeError) as error:
-        detail = f"Its options do not fit its inputs: {str(error).removesuffix('.')}."
-        raise damaged(folder / RESULT_FILE, detail) from None
     if [len(part.rows) for part in dataset.parts] != sizes:
         raise damaged(folder / RESULT_FILE, "Its partitions are not those of its input.")
     return dataset
@@ -195,20 +186,14 @@ def _stored_dataset(
 
 def _stored_result(folder: Path, record: dict[str, Any], site_ids: Names) -> Result:
     """With no values per client, which the workers read for themselves."""
-    path, nothing = folder / CERTIFICATE_FILE, np.zeros(0)
-    with checking.damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
-        size = sum(member.file_size for member in arrays.zip.infolist())
-        limits.check_unpacked(str(path), path.stat().st_size, size)
+    nothing = np.zeros(0)
+    with checking.certificate_arrays(folder) as arrays:
         multipliers = arrays["group_multipliers"].astype(float)
         certificate = Certificate(
             multipliers, nothing, float(arrays["cutoff"]), float(arrays["bound"])
         )
     with checking.damage_reported(folder / RESULT_FILE):
-        ids = Names(list(record["centers"]))
-        centers = ids.positions_in(site_ids)
-        require(
-            (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
-        )
+        centers = checking.known_centers(Names(list(record["centers"])), site_ids)
         figures = ("cost", "z", "lower_bound", "gap", "seconds")
         words = ("worst_group", "aggregate", "bound_source", "status", "method")
         stated: dict[str, Any] = {name: float(record[name]) for name in figures}

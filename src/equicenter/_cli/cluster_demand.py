@@ -15,7 +15,13 @@ import pyarrow as pa
 from distributed import Client
 
 from .._files import coordinates
-from .._files.dataset import Tables, excluded_and_kept, load_sites, require_sites_left
+from .._files.dataset import (
+    Tables,
+    describe_point_distance,
+    excluded_and_kept,
+    load_sites,
+    require_sites_left,
+)
 from .._files.legend import Legend
 from .._files.messages import warn
 from .._files.names import read_labels
@@ -75,7 +81,6 @@ class ClusterDataset:
         require_sites_left(k, len(allowed), options)
         self.site_ids, self._site_points = sites.ids.take(allowed), sites.points[allowed]
         self._k, self._kept = k, allowed.searchsorted(kept)
-        self._metric = (options.metric or "euclidean") if options.features else "haversine"
         if not options.standardize:
             self._rules(self._site_points)
 
@@ -86,7 +91,7 @@ class ClusterDataset:
             candidates,
             len(self._axis_names),
             self._k,
-            self._metric,
+            options.point_metric,
             *settings,
             options.unreachable_cost,
         )
@@ -105,7 +110,7 @@ class ClusterDataset:
         held = [client.submit(read, part, pure=False) for part in self.parts]
         census = take_census(client, held)
         self._repeat_remarks(census)
-        if self._metric == "haversine":
+        if options.point_metric == "haversine":
             coordinates.warn_if_swapped(census.mean[None], candidates, self._sites_name)
         if options.standardize:
             candidates = (candidates - census.scaling[0]) / census.scaling[1]
@@ -123,14 +128,8 @@ class ClusterDataset:
         if len(self.parts) > 1 and (dropped := rows - sum(census.rows)):
             warn(f"{self.options.demand}: left out {dropped:,} of {rows:,} rows in all.")
 
-    def legend(self, spread: Spread, tally: Tally | None = None) -> Legend:
+    def legend(self, spread: Spread, tally: Tally) -> Legend:
         options, geographic = self.options, not self.options.features
-        columns = ", ".join(self._axis_names[:8]) + (", ..." if len(self._axis_names) > 8 else "")
-        description = f"{self._metric.capitalize()}, on the columns {columns}"
-        if geographic:
-            description = f"great-circle, from latitude and longitude in the columns {columns}"
-        if options.standardize:
-            description += ", each scaled to mean 0 and standard deviation 1"
         return _TalliedLegend(
             site_ids=self.site_ids,
             n_candidates=len(self.site_ids),
@@ -140,9 +139,9 @@ class ClusterDataset:
             axis_names=("lat", "lon") if geographic else self._axis_names,
             geographic=geographic,
             scaling=spread.layout.scaling,
-            description=description,
+            description=describe_point_distance(self._axis_names, options),
             unit="km" * geographic if options.unit is None else options.unit,
-            group_heading=options.group[0] if len(options.group) == 1 else "",
+            group_heading=options.group_heading,
             tally=tally,
         )
 
@@ -151,10 +150,10 @@ class ClusterDataset:
 class _TalliedLegend(Legend):
     """The workers have counted whom each centre serves."""
 
-    tally: Tally | None
+    tally: Tally
 
-    def served(self, plan: Evaluation) -> tuple[np.ndarray, np.ndarray] | None:
-        return None if self.tally is None else (self.tally.clients[1:], self.tally.weight[1:])
+    def served(self, plan: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+        return self.tally.clients[1:], self.tally.weight[1:]
 
 
 def demand_hash(files: Sequence[Path]) -> str:

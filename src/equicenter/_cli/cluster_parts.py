@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +19,9 @@ from .._files.messages import quoted
 from .._files.names import Names
 from .._files.options import DataOptions
 from .._files.output.record import damaged
+from .._files.output.sheets import assignment_columns
 from .._files.places import Places, read_demand
+from .._files.readers.parquet import reading_options
 from .._files.table import Table
 from .._model.errors import InputError, InputWarning, VerificationError
 from .._model.problem import Problem
@@ -86,13 +87,12 @@ def _reading(name: str) -> Iterator[None]:
 def table_of(part: Part) -> Table:
     with _reading(part.path):
         metadata = pq.read_metadata(part.path)
-        text = [column.path for column in metadata.schema if column.physical_type == "BYTE_ARRAY"]
+        options = reading_options(metadata)
         columns = metadata.schema.to_arrow_schema().names
     read: dict[int, pa.ChunkedArray] = {}
 
     def cells(column: int) -> pa.ChunkedArray:
         if column not in read:
-            options: dict[str, Any] = {"read_dictionary": text, "page_checksum_verification": True}
             with _reading(part.path), pq.ParquetFile(part.path, **options) as file:
                 read[column] = file.read_row_groups(part.row_groups, [columns[column]]).column(0)
                 read[column].validate(full=True)
@@ -144,12 +144,8 @@ def assignments_file(
 ) -> bytes:
     """The content, which the driver writes: a worker that dies then leaves no half of a file."""
     labels, distances = assign(problem, first_row, plan)
-    columns = {
-        "client_id": _client_ids(part, options),
-        "site_id": Names(center_ids).array.take(pa.array(labels, mask=labels < 0)),
-        "distance": pa.array(distances, mask=np.isinf(distances)),
-        "price": pricing.prices(problem, first_row),
-    }
+    columns = assignment_columns(_client_ids(part, options), Names(center_ids), labels, distances)
+    columns["price"] = pricing.prices(problem, first_row)
     content = pa.BufferOutputStream()
     pq.write_table(pa.table(columns), content, use_dictionary=["site_id"])
     return bytes(content.getvalue())

@@ -135,7 +135,7 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         scaling=distances.scaling,
         description=distances.description,
         unit=distances.unit if options.unit is None else options.unit,
-        group_heading=options.group[0] if len(options.group) == 1 else "",
+        group_heading=options.group_heading,
         k_center=options.k_center,
         client_weights=demand.people,
     )
@@ -165,19 +165,13 @@ def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Dista
     sites = load_sites(tables, options) or demand
     assert demand.points is not None and sites.points is not None
     clients, candidates, scaling = demand.points, sites.points, None
-    columns = ", ".join(demand.axis_names[:8]) + (", ..." if len(demand.axis_names) > 8 else "")
-    if options.features:
-        metric, unit = options.metric or "euclidean", ""
-        description = f"{metric.capitalize()}, on the columns {columns}"
-    else:
-        metric, unit = "haversine", "km"
-        description = f"great-circle, from latitude and longitude in the columns {columns}"
+    metric, unit = options.point_metric, "" if options.features else "km"
+    if not options.features:
         coordinates.warn_if_swapped(clients, candidates, sites.table.name)
     if options.standardize:
         varies = np.ptp(clients, axis=0) > 0
         scaling = clients.mean(axis=0), np.where(varies, clients.std(axis=0), 1.0)
         clients, candidates = ((side - scaling[0]) / scaling[1] for side in (clients, candidates))
-        description += ", each scaled to mean 0 and standard deviation 1"
     if metric == "cosine":
         for places, points in ((demand, clients), (sites, candidates)):
             if not (has_direction := points.any(axis=1)).all():
@@ -193,7 +187,19 @@ def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Dista
             clients, k, candidates=where, metric=metric, p=options.p, **keywords
         )
 
+    description = describe_point_distance(demand.axis_names, options)
     return _Distances(build, sites.ids, sites.points, description, unit, scaling)
+
+
+def describe_point_distance(axis_names: Sequence[str], options: DataOptions) -> str:
+    columns = ", ".join(axis_names[:8]) + (", ..." if len(axis_names) > 8 else "")
+    if options.features:
+        description = f"{options.point_metric.capitalize()}, on the columns {columns}"
+    else:
+        description = f"great-circle, from latitude and longitude in the columns {columns}"
+    if options.standardize:
+        description += ", each scaled to mean 0 and standard deviation 1"
+    return description
 
 
 def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distances:

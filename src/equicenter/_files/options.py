@@ -74,6 +74,16 @@ class DataOptions:
     def input_paths(self) -> tuple[str, ...]:
         return (*self.paths.values(), *self.list_files)
 
+    @property
+    def point_metric(self) -> str:
+        """The metric, where distances come from coordinates."""
+        return (self.metric or "euclidean") if self.features else "haversine"
+
+    @property
+    def group_heading(self) -> str:
+        """The column of labels, if there is just one."""
+        return self.group[0] if len(self.group) == 1 else ""
+
     def dialect(self, role: str) -> Dialect:
         workbooks = [r for r, path in self.paths.items() if path.lower().endswith(("xlsx", "xlsm"))]
         header_row = _setting(self.header_row, role, role == "demand")

@@ -39,12 +39,9 @@ def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | No
             role: stored_source(folder, record["inputs"][role], inputs_folder)
             for role in options.paths
         }
-    try:
+    with misfit_reported(folder):
         dataset = load_dataset(options, sources)
         problem = dataset.problem(record.get("k", 0))
-    except (InputError, TypeError, AttributeError) as error:
-        detail = f"Its options do not fit its inputs: {str(error).removesuffix('.')}."
-        raise damaged(folder / RESULT_FILE, detail) from None
     with damage_reported(folder / RESULT_FILE):
         result = _stored_result(folder, record, dataset, problem)
         bound = verify(problem, result)
@@ -70,6 +67,16 @@ def damage_reported(path: Path) -> Iterator[None]:
         *(RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error, pa.ArrowException),
     ):
         raise damaged(path, "Its content is not what equicenter writes.") from None
+
+
+@contextmanager
+def misfit_reported(folder: Path) -> Iterator[None]:
+    """For reading unchanged inputs with the stored options, which are to blame if it fails."""
+    try:
+        yield
+    except (InputError, TypeError, AttributeError) as error:
+        detail = f"Its options do not fit its inputs: {str(error).removesuffix('.')}."
+        raise damaged(folder / RESULT_FILE, detail) from None
 
 
 def stored_options(record: dict[str, Any]) -> DataOptions:
@@ -99,20 +106,39 @@ def stored_source(folder: Path, entry: dict[str, str], inputs_folder: Path | Non
             source = Source(str(path), [unpacked(str(path), path.read_bytes())])
     else:
         source = read_source(locate_input(folder, entry, inputs_folder))
-    require(
-        source.fingerprint().sha256 == entry["sha256"],
-        f"The input {source.path} has changed since the plan was made. Restore it, or solve again.",
-    )
+    require_same_input(source.path, source.fingerprint().sha256, entry)
     return source
+
+
+def require_same_input(path: str, sha256: str, entry: dict[str, str]) -> None:
+    require(
+        sha256 == entry["sha256"],
+        f"The input {path} has changed since the plan was made. Restore it, or solve again.",
+    )
+
+
+@contextmanager
+def certificate_arrays(folder: Path) -> Iterator[Any]:
+    path = folder / CERTIFICATE_FILE
+    with damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
+        size = sum(member.file_size for member in arrays.zip.infolist())
+        limits.check_unpacked(str(path), path.stat().st_size, size)
+        yield arrays
+
+
+def known_centers(ids: Names, site_ids: Names) -> np.ndarray:
+    centers = ids.positions_in(site_ids)
+    require(
+        (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
+    )
+    return centers
 
 
 def _stored_result(
     folder: Path, record: dict[str, Any], dataset: Dataset, problem: Problem
 ) -> Result:
-    legend, path = dataset.legend, folder / CERTIFICATE_FILE
-    with damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
-        size = sum(member.file_size for member in arrays.zip.infolist())
-        limits.check_unpacked(str(path), path.stat().st_size, size)
+    legend = dataset.legend
+    with certificate_arrays(folder) as arrays:
         certificate = Certificate(
             group_multipliers=arrays["group_multipliers"].astype(float),
             prices=arrays["prices"].astype(float),
@@ -125,10 +151,7 @@ def _stored_result(
     ids = Names([str(number + 1) for number in range(problem.k)])
     if free_points is None:
         ids = Names(list(record["centers"]))
-        centers = ids.positions_in(legend.site_ids)
-        require(
-            (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
-        )
+        centers = known_centers(ids, legend.site_ids)
     assignments = _read_sheet(folder / ASSIGNMENTS_FILE)
     with damage_reported(folder / ASSIGNMENTS_FILE):
         labels = _labels(assignments, ids)

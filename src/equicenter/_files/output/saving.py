@@ -25,11 +25,11 @@ def save_result(
     folder: OutFolder,
     dataset: Dataset,
     result: Result,
-    extra: Mapping[str, Any] | None = None,
-    documents: Mapping[str, str] | None = None,
+    extra: Mapping[str, Any],
+    documents: Mapping[str, str],
 ) -> None:
     """`extra` adds fields to result.json, and `documents` adds text files by name."""
-    record = plan_record(result, dataset.legend) | dict(extra or {})
+    record = plan_record(result, dataset.legend) | dict(extra)
     record |= provenance(dataset.options, dataset.inputs, folder.path)
     with folder.writing(record) as draft:
         for name, table in plan_sheets(result, dataset.legend).items():
@@ -38,11 +38,15 @@ def save_result(
         if result.centers is None:  # As solved: scaling them back and forth would round.
             arrays["center_points"] = result.center_points
         np.savez(draft / CERTIFICATE_FILE, **arrays)  # type: ignore[arg-type]
-        for name, text in (documents or {}).items():
-            (draft / name).write_bytes(text.encode(errors="replace"))
+        write_documents(documents, draft)
         for role, source in dataset.inputs.items():
             if source.piped is not None:
                 (draft / _copy_name(role)).write_bytes(gzip.compress(source.piped, 1, mtime=0))
+
+
+def write_documents(documents: Mapping[str, str], draft: Path) -> None:
+    for name, text in documents.items():
+        (draft / name).write_bytes(text.encode(errors="replace"))
 
 
 def _copy_name(role: str) -> str:

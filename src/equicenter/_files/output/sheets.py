@@ -62,14 +62,19 @@ def plan_sheets(plan: Evaluation, legend: Legend) -> dict[str, pa.Table]:
     ids = Names(legend.center_ids(plan))
     sheets = {CENTERS_FILE: _centers(plan, legend, ids), GROUPS_FILE: _groups(plan, legend)}
     if legend.client_ids is not None:
-        sheets[ASSIGNMENTS_FILE] = sheet(
-            {
-                "client_id": legend.client_ids.array,
-                "site_id": ids.array.take(pa.array(plan.labels, mask=plan.labels < 0)),
-                "distance": pa.array(plan.distances, mask=np.isinf(plan.distances)),
-            }
-        )
+        columns = assignment_columns(legend.client_ids.array, ids, plan.labels, plan.distances)
+        sheets[ASSIGNMENTS_FILE] = sheet(columns)
     return sheets
+
+
+def assignment_columns(
+    client_ids: pa.Array, center_ids: Names, labels: np.ndarray, distances: np.ndarray
+) -> dict[str, Any]:
+    return {
+        "client_id": client_ids,
+        "site_id": center_ids.array.take(pa.array(labels, mask=labels < 0)),
+        "distance": pa.array(distances, mask=np.isinf(distances)),
+    }
 
 
 def _centers(plan: Evaluation, legend: Legend, ids: Names) -> pa.Table:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -46,14 +47,13 @@ def read_parquet(name: str, parts: list[bytes]) -> Table:
 
 def _open(data: bytes) -> pq.ParquetFile:
     metadata = pq.read_metadata(pa.BufferReader(data))
+    return pq.ParquetFile(pa.BufferReader(data), metadata=metadata, **reading_options(metadata))
+
+
+def reading_options(metadata: pq.FileMetaData) -> dict[str, Any]:
     # IDs repeat, so keeping them as dictionaries saves most of the time and memory.
     text = [column.path for column in metadata.schema if column.physical_type == "BYTE_ARRAY"]
-    return pq.ParquetFile(
-        pa.BufferReader(data),
-        metadata=metadata,
-        read_dictionary=text,
-        page_checksum_verification=True,
-    )
+    return {"read_dictionary": text, "page_checksum_verification": True}
 
 
 @contextmanager
