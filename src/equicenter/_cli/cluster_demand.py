@@ -25,7 +25,7 @@ from .._files.dataset import (
 from .._files.legend import Legend
 from .._files.messages import warn
 from .._files.names import read_labels
-from .._files.options import DataOptions
+from .._files.options import DataOptions, as_flag
 from .._files.places import axis_columns, sortable_labels
 from .._files.readers.source import Source, files_of, not_found
 from .._files.table import Table
@@ -172,8 +172,7 @@ def _refuse_unsupported(options: DataOptions) -> None:
     given += [name for name in ("skip_rows", "sheet") if getattr(dialect, name)]
     if given:
         raise InputError(
-            f"--{given[0].replace('_', '-')} does not work with --scheduler. "
-            "Leave out one of the two."
+            f"{as_flag(given[0])} does not work with --scheduler. Leave out one of the two."
         )
     if options.demand == "-":
         raise InputError(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from .._files.options import DataOptions
-from .options import SectionedCommand, data_options, json_option
+from .options import SectionedCommand, data_options, json_option, overwrite_option, seed_option
 from .values import Share
 
 
@@ -29,8 +29,8 @@ from .values import Share
     default="tight",
     help="The paper's radius merges far fewer. Default: tight.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Default: 0.")
-@click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+@seed_option
+@overwrite_option
 @json_option
 @data_options
 def command(
@@ -56,12 +56,12 @@ def command(
     from pathlib import Path
 
     from .._files.output.record import to_json
+    from .._runtime.text import printable
     from ..approx._coreset import coreset
     from .coreset_table import CoresetFiles, needs_own_sites
     from .progress import working
     from .solving import load
     from .table_files import beside, check_table_files, suggest, write_table_files
-    from .terminal import printable
 
     if sites_out is None and needs_own_sites(data):
         sites_out = str(beside(Path(out)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._files.dataset import Dataset
 from .._files.messages import folded
-from .._files.options import DataOptions
+from .._files.options import DataOptions, as_flag
 from .._model.memory import require_memory
 from .._runtime.arrays import Floats
 from ..approx._coreset import Coreset
@@ -36,10 +36,6 @@ def _listed(items: Iterable[str]) -> str:
     line = io.StringIO()
     csv.writer(line, lineterminator="").writerow(items)
     return line.getvalue()
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 class CoresetFiles:
@@ -113,13 +109,13 @@ class CoresetFiles:
         words += ["--z", repr(data.z).removesuffix(".0")] * (data.z != 1)
         words += ["--aggregate", "sum"] * (data.aggregate == "sum")
         for name in _PASSED_ON:
-            words += [_flag(name), str(getattr(data, name))] * (getattr(data, name) is not None)
+            words += [as_flag(name), str(getattr(data, name))] * (getattr(data, name) is not None)
         for name in _PASSED_ON_LISTS:
-            words += [_flag(name), _listed(getattr(data, name))] * bool(getattr(data, name))
-        words += [_flag(name) for name in _PASSED_ON_FLAGS if getattr(data, name)]
+            words += [as_flag(name), _listed(getattr(data, name))] * bool(getattr(data, name))
+        words += [as_flag(name) for name in _PASSED_ON_FLAGS if getattr(data, name)]
         for name in _DIALECT:
             for entry in getattr(data, name):
-                words += [_flag(name), entry] * entry.startswith(("costs=", "edges="))
+                words += [as_flag(name), entry] * entry.startswith(("costs=", "edges="))
         return words + self._site_arguments()
 
     def _site_arguments(self) -> list[str]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .._files.messages import InputNote
+from .._files.options import as_flag
 from .._model.errors import (
     InfeasibleError,
     InputError,
@@ -28,7 +29,7 @@ _METHODS = re.compile(r"""\bmethod=["'](\w+)["']""")
 
 def as_options(message: str) -> str:
     """The library's message, with its keywords spelt as the command line has them."""
-    message = _KEYWORDS.sub(lambda match: "--" + match[1].replace("_", "-"), message)
+    message = _KEYWORDS.sub(lambda match: as_flag(match[1]), message)
     return _METHODS.sub(r"--method \1", message)
 
 

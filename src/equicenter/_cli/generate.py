@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import click
 
+from .options import overwrite_option, seed_option
 from .values import Number, Share
-
-_seed_option = click.option(
-    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Default: 0."
-)
-_overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 
 
 @click.group("generate")
@@ -29,8 +25,8 @@ def command() -> None:
 @click.option("--out", required=True, metavar="FILE", help="The people, as .csv or .parquet.")
 @click.option("--sites", type=click.IntRange(1), metavar="M", help="How many sites. Default: 150.")
 @click.option("--sites-out", metavar="FILE", help="Also write places where a site could open.")
-@_seed_option
-@_overwrite_option
+@seed_option
+@overwrite_option
 def town(
     people: int, out: str, sites: int | None, sites_out: str | None, seed: int, overwrite: bool
 ) -> None:
@@ -67,8 +63,8 @@ def town(
     metavar="E",
     help="0 for Hadamard words, or below 0.1 for a random code. Default: 0.",
 )
-@_seed_option
-@_overwrite_option
+@seed_option
+@overwrite_option
 def hard(
     out: str,
     sites_out: str | None,

@@ -15,9 +15,9 @@ from .._model.errors import InputError
 from .._model.memory import require_memory
 from .._model.sources import EARTH_RADIUS_KM
 from .._runtime.arrays import Floats
+from .._runtime.text import printable
 from ..instances import hard_k_center, town
 from .table_files import beside, check_table_files, suggest, write_table_files
-from .terminal import printable
 
 Graph = tuple[Any, Any]  # Classes and edges.
 _BYTES_PER_ROW = 120

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from .._files.options import DataOptions
+from .._files.options import DataOptions, as_flag
 from .values import Columns, Ids, Number, PerTable, Share
 
 Decorator = Callable[[Any], Any]
@@ -130,6 +130,10 @@ _SEARCH_OPTIONS = [
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary."
 )
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Default: 0."
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 
 _EXCLUSIVE = (
     ("group", "group_counts", "k_center"),
@@ -193,13 +197,10 @@ def _with(options: list[Decorator], function: Callable[..., Any]) -> Callable[..
 
 
 def _check_together(given: dict[str, Any]) -> None:
-    def flag(name: str) -> str:
-        return "--" + name.replace("_", "-")
-
     for names in _EXCLUSIVE:
-        clashing = [flag(name) for name in names if name in given]
+        clashing = [as_flag(name) for name in names if name in given]
         if len(clashing) > 1:
             raise click.UsageError(f"{' and '.join(clashing)} do not go together. Choose one.")
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
-            raise click.UsageError(f"{flag(name)} needs {flag(needed)}.")
+            raise click.UsageError(f"{as_flag(name)} needs {as_flag(needed)}.")

@@ -34,10 +34,10 @@ def working(activity: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def live_progress(activity: str = "Searching") -> Iterator[Callable[[Progress], None]]:
+def live_progress() -> Iterator[Callable[[Progress], None]]:
     """Yield a function for `solve(progress=...)`."""
-    with working(activity) as show:
-        yield lambda state: show(f"{activity}  {describe(state)}")
+    with working("Searching") as show:
+        yield lambda state: show(f"Searching  {describe(state)}")
 
 
 def describe(state: Progress) -> str:

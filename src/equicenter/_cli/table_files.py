@@ -15,7 +15,7 @@ import pyarrow.parquet
 from .._files.output.atomic import check_new_file, writing_file
 from .._files.output.sheets import sheet, write_sheet
 from .._model.errors import InputError
-from .terminal import printable
+from .._runtime.text import printable
 
 _PARQUET = (".parquet", ".pq")
 

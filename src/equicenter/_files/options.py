@@ -117,6 +117,11 @@ class DataOptions:
         return role == "demand" or (bool(wanted) and all(name.isdecimal() for name in wanted))
 
 
+def as_flag(name: str) -> str:
+    """A field or a keyword as the command line spells it."""
+    return "--" + name.replace("_", "-")
+
+
 def for_role(role: str, value: object) -> str:
     """A value as --header-row and --skip-rows take it for one table."""
     return str(value) if role == "demand" else f"{role}={value}"

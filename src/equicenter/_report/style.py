@@ -59,10 +59,10 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def new_chart(height: float, *, left: float = 0.68, top: float = 0.35) -> tuple[Chart, Axes]:
+def new_chart(height: float, *, left: float) -> tuple[Chart, Axes]:
     """Sizes are in inches. Fixed margins spare the trial drawing that fitted ones need."""
     chart = Chart(figsize=(WIDTH, height), dpi=130)
-    bottom, right = 0.48, 0.16
+    top, bottom, right = 0.35, 0.48, 0.16
     box = left / WIDTH, bottom / height, 1 - (left + right) / WIDTH, 1 - (bottom + top) / height
     return chart, chart.add_axes(box)
 
