@@ -91,9 +91,8 @@ def by_filtering(record: Record, fractional: Fractional, gamma: float) -> Bicrit
     centers = np.union1d(kept, record.distances.nearest(rows[leaders], None, budget=budget).labels)
     value = float((problem._groups.matrix.T @ costs).max())
     cost = _worst(problem, _lengths_to(record, centers))
-    if (
-        cost > 3**problem.z / gamma * record.lower_bound
-    ):  # The fractional plan was far from optimal.
+    # If so, the fractional plan was far from optimal.
+    if cost > 3**problem.z / gamma * record.lower_bound:
         whole = _worst(problem, _lengths_to(record, fractional.plan))
         if whole < cost:
             return Bicriteria(fractional.plan, whole, record.lower_bound, whole)

@@ -15,10 +15,10 @@ from .._model.result import Result
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
 from ._accuracy import as_accuracy
-from ._assumptions import require_listed, rounding_of
+from ._assumptions import require_listed
 from ._coreset import ring_coreset
 from ._merging import for_search, typical_distance
-from ._search import Search, earned, is_proven
+from ._search import Search, bound_from_root, earned, is_proven
 
 _MOST_AXES = 3
 _MOST_CELLS = 500_000
@@ -69,7 +69,7 @@ def _search_grid(
     with budget.overtime():
         record.offer_points(points)
     bound = (search.root_bound - _SPACING * room * root) / (1 + _WIDENING * room) - core.movement
-    record.prove((max(bound, 0.0) * (1 - rounding_of(problem))) ** z)
+    record.prove(bound_from_root(record, bound))
     record.notes[:] = [
         f"The coreset kept {len(clients):,} of {problem.n_clients:,} clients, and the grid has "
         f"{len(grid):,} points."

@@ -12,14 +12,14 @@ from .._engine.seeding import seeded
 from .._model.result import Result
 from .._runtime.arrays import Ints
 from ._accuracy import as_accuracy, stretch
-from ._assumptions import require_euclidean, require_metric, rounding_of
+from ._assumptions import require_euclidean, require_metric
 from ._bicriteria import by_filtering, by_sampling
 from ._closure import CLOSURE_DETOUR, closure_of
 from ._coreset import ring_coreset
 from ._leaders import thinned_candidates
 from ._merging import for_search
 from ._relaxation import Fractional, relax
-from ._search import Search, earned, is_proven
+from ._search import Search, bound_from_root, earned, is_proven
 
 _GAMMA = 0.5
 _LEAST_DRAWS_PER_CENTER = 2  # Fewer than k may meet the bound, and would leave no choice.
@@ -73,15 +73,10 @@ def _factor(method: str, epsilon: float, z: float) -> float:
         return float(np.power(detour + 1 + stretch(accuracy, z), z))
 
 
-def _powered(record: Record, root_bound: float) -> float:
-    """A bound from its z-th root, less what rounding could have added."""
-    return (max(root_bound, 0.0) * (1 - rounding_of(record.problem))) ** record.problem.z
-
-
 def _deliver(record: Record, plan: Ints, root_bound: float) -> None:
     with record.budget.overtime():
         record.offer(plan)
-    record.prove(_powered(record, root_bound))
+    record.prove(bound_from_root(record, root_bound))
 
 
 def _scheme(
@@ -94,7 +89,7 @@ def _scheme(
     core = ring_coreset(problem, nearest, record.lower_bound, step, budget)
     share = stretch(step, problem.z)
     columns = thinned_candidates(problem, core.clients, share, budget)
-    floor = _powered(record, record.lower_bound ** (1 / problem.z) - core.movement)
+    floor = bound_from_root(record, record.lower_bound ** (1 / problem.z) - core.movement)
     search = Search(for_search(core.problem), columns, fractional.plan, budget, floor)
     plan = search.run(1 - (1 + step) ** 2 / (1 - step) / (1 + epsilon), rng)
     share *= len(search.columns) < problem.n_candidates

@@ -10,6 +10,7 @@ from .._model.problem import Problem
 from .._model.result import OPTIMALITY_TOLERANCE
 from .._runtime.arrays import Ints
 from .._runtime.budget import Budget
+from ._assumptions import rounding_of
 
 
 class Search:
@@ -42,6 +43,11 @@ class Search:
     def root_bound(self) -> float:
         """The z-th root of the bound. In these units the triangle inequality applies to costs."""
         return float(self.record.lower_bound ** (1 / self.record.problem.z))
+
+
+def bound_from_root(record: Record, root_bound: float) -> float:
+    """A bound from its z-th root, less what rounding could have added."""
+    return (max(root_bound, 0.0) * (1 - rounding_of(record.problem))) ** record.problem.z
 
 
 def is_proven(record: Record, factor: float) -> bool:
