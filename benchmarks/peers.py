@@ -7,7 +7,7 @@ Our times include building the problem.
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from statistics import fmean, geometric_mean
+from statistics import geometric_mean
 from typing import Any
 
 import datasets
@@ -20,7 +20,7 @@ import equicenter as ec
 
 CAP = 30.0
 IMPORT_ALLOWANCE = 8.0  # So that a stopped peer has really worked for the whole cap.
-SEEDS = range(5)
+SEEDS, REPEATS = range(5), 3
 
 
 def capped(peer: Callable[..., Any], optimum: float, *arguments: Any) -> float:
@@ -106,12 +106,11 @@ def medoids(data: Path) -> None:
     def rows() -> Iterator[list[object]]:
         table = great_circles(datasets.census(data, "denver"))
         for k in (20, 100):
-            costs, times = zip(
-                *(timed(partial(search_only, table, k, seed)) for seed in SEEDS), strict=True
-            )
-            their_costs, their_times = rivals.faster_pam(table, k, SEEDS)
-            us, them = fmean(times), fmean(their_times)
-            difference = fmean(costs) / fmean(their_costs) - 1
+            sides = partial(search_only, table, k), rivals.faster_pam(table, k)
+            # Turn about, so that a slow spell of the machine falls on both.
+            runs = [[timed(partial(side, seed)) for side in sides] for seed in [*SEEDS] * REPEATS]
+            (cost, us), (their_cost, them) = np.mean(runs, axis=0)
+            difference = cost / their_cost - 1
             yield [
                 f"Denver, k = {k}",
                 f"{us:.2f} s",

@@ -1,5 +1,8 @@
 """The peers, each called the way its documentation recommends. Times leave out imports."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from harness import timed
 from scipy import sparse
@@ -11,7 +14,7 @@ def pbp(table: np.ndarray, k: int) -> tuple[float, float]:
     """Its own router picks the engine, with the native HiGHS backend."""
     import pbp_pmedian
 
-    answer, seconds = timed(lambda: pbp_pmedian.solve(table.T, k, backend="highspy"))
+    answer, seconds = timed(lambda: pbp_pmedian.solve(table.T, k, backend="highs"))
     return float(answer[0]), seconds
 
 
@@ -60,22 +63,18 @@ def assignment_model(table: np.ndarray, weights: np.ndarray, k: int) -> tuple[fl
     return timed(solve)
 
 
-def faster_pam(table: np.ndarray, k: int, seeds: range) -> tuple[list[float], list[float]]:
-    """Mean distances and times, with the memory order and thread count that are fastest.
+def faster_pam(table: np.ndarray, k: int) -> Callable[[int], float]:
+    """From a seed to a mean distance, with the memory order and thread count that are fastest.
 
     The table must be symmetric, so that its transpose is the same table in the other order.
     """
     import kmedoids
 
-    def run(layout: np.ndarray, cores: int, seed: int) -> tuple[float, float]:
-        return timed(
-            lambda: kmedoids.fasterpam(layout, k, random_state=seed, n_cpu=cores).loss / len(table)
-        )
+    def run(layout: np.ndarray, cores: int, seed: int) -> float:
+        return kmedoids.fasterpam(layout, k, random_state=seed, n_cpu=cores).loss / len(table)
 
-    settings = [(layout, cores) for layout in (table, table.T) for cores in (1, CORES)]
-    best = min(settings, key=lambda setting: run(*setting, seeds[0])[1])
-    costs, times = zip(*(run(*best, seed) for seed in seeds), strict=True)
-    return list(costs), list(times)
+    settings = [partial(run, layout, cores) for layout in (table, table.T) for cores in (1, CORES)]
+    return min(settings, key=lambda setting: timed(partial(setting, 0))[1])
 
 
 def k_means(points: np.ndarray, k: int) -> tuple[np.ndarray, float]:

@@ -10,7 +10,7 @@ from ._model.errors import InputError
 from ._model.inputs import as_indices
 from ._model.problem import Problem, require_problem
 from ._model.result import Evaluation
-from ._model.sources import PointSource, point_source
+from ._model.sources import PointSource
 from ._runtime.arrays import Floats, Ints
 
 
@@ -34,8 +34,7 @@ def with_candidates(problem: Problem, points: Any) -> Problem:
     """A problem over points, with these candidates instead, all of them to be opened."""
     source = problem._source
     assert isinstance(source, PointSource)
-    p = source.p if source.metric == "minkowski" else None
-    sited = point_source(source.clients, points, source.metric, p)
+    sited = source.between(source.clients, points)
     return replace(problem, _source=sited, k=sited.shape[1], keep=(), _anywhere=False)
 
 

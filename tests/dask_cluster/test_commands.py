@@ -76,6 +76,9 @@ def test_a_saved_plan_agrees_with_one_machine(on_cluster, options):
     assert served.to_dict() == assignments.site_id.value_counts().to_dict()
     checked = on_cluster("verify", "plan", "--json").json["checked_bound"]
     assert checked == pytest.approx(answer["lower_bound"], rel=1e-9)
+    if "--keep" in options:
+        features = json.loads(Path("plan/centers.geojson").read_text())["features"]
+        assert [f["properties"]["id"] for f in features if f["properties"]["kept"]] == ["s3"]
 
 
 def test_verify_notices_each_kind_of_change(on_cluster, clients, monkeypatch):

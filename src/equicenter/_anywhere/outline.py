@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._distances.cells import split_into_cells
 from .._engine.summary import central_members
@@ -31,10 +30,7 @@ class Outline(NamedTuple):
             heaviest = np.zeros(count)
             np.maximum.at(heaviest, self.owners, groups.heaviest[rows])
             return build_groups(count, "each", None, heaviest, "sum")
-        merge = sparse.csr_array(
-            (np.ones(len(rows)), (self.owners, rows)), (count, len(groups.people))
-        )
-        return build_groups(count, None, merge @ groups.matrix, None, "sum")
+        return build_groups(count, None, groups.merged(self.owners, count)[0], None, "sum")
 
     def problem(self, whole: Problem, groups: Groups) -> Problem:
         """The stand-ins as both clients and candidates."""

@@ -1,15 +1,12 @@
 """Finding free centres: a start on the clients, descents, and kicks out of local minima."""
 
-from functools import cache
-from typing import Any
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from .._engine.auto import optimise
 from .._engine.record import Record
 from .._engine.seeding import draw
 from .._runtime.arrays import Floats
+from .._runtime.threads import single_blas
 from .cloud import Cloud, framed
 from .descent import FINE, NO_BLUR, ROUGH, SHARP, Spot, descend, spot_at, step, use_slack
 from .outline import Outline
@@ -20,16 +17,6 @@ _KICK_WORK, _LOOKS_PER_KICK = 8e9, 50
 _MOST_KICKED = 3
 _WORTHWHILE = 1e-4  # Of the cost.
 _MOST_OFFSET_GROUPS = 256  # With more, what cells miss of a group depends too much on the plan.
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _serial_blas() -> Any:
-    """Its threads only slow L-BFGS down, and would make long sums depend on their number."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 class Placer:
@@ -48,7 +35,7 @@ class Placer:
         starts = [record.points, self._best_on_clients(cells)]
         if record.cost == 0:
             return
-        with _serial_blas():
+        with single_blas:
             cloud = self._whole if cells is None else self._centroids(cells)
             spots = (spot_at(cloud, self._enter(points)) for points in starts)
             descents = (descend(cloud, spot, ROUGH + SHARP, self._budget) for spot in spots)
@@ -67,7 +54,7 @@ class Placer:
         best = spot = spot_at(cloud, self._enter(points), multipliers)
         self._offer(spot.centers)
         large = cloud.work(len(points)) > 1e7  # Its partition never quite comes to rest.
-        with _serial_blas():
+        with single_blas:
             for number, stage in enumerate(FINE):
                 stage = stage._replace(tolerance=max(stage.tolerance, 1e-6 * large))
                 before, spot = spot.cost, step(cloud, spot, stage, self._budget)

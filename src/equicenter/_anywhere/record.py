@@ -14,7 +14,7 @@ from .._model.errors import InputError
 from .._model.inputs import freeze_sparse
 from .._model.problem import Problem
 from .._model.result import Evaluation, Result
-from .._model.sources import PointSource, point_source
+from .._model.sources import PointSource
 from .._runtime.arrays import Floats, frozen
 
 
@@ -47,8 +47,7 @@ class FreeRecord(Record):
         if start is None or (isinstance(start, list | tuple) and not start):
             return self.points
         try:
-            power = source.p if source.metric == "minkowski" else None
-            points = point_source(source.clients[:1], start, source.metric, power).candidates
+            points = source.between(source.clients[:1], start).candidates
         except InputError as error:
             reason = str(error).replace("candidates", "start")
             raise InputError(f"With centres anywhere, start holds coordinates. {reason}") from None

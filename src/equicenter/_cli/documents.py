@@ -31,6 +31,7 @@ def report_documents(
     setting = Setting(
         unit=legend.unit,
         site_ids=legend.site_ids,
+        kept=legend.kept,
         client_ids=legend.client_ids,
         client_points=legend.client_points,
         site_points=legend.site_points,

@@ -20,7 +20,6 @@ _GROUPS_SHOWN = 20
 _SITES_SHOWN = 50
 _AXES_SHOWN = 6
 _DIGITS = 5
-_TINY_GROUP = 0.001
 _ENDINGS = {
     "optimal": "optimal: no plan is better",
     "gap_reached": "gap reached",
@@ -154,7 +153,7 @@ def _remarks(plan: Evaluation, legend: Legend) -> list[str]:
         )
     if legend.client_weights is not None:
         share = plan.group_sizes[plan.worst_group] / legend.client_weights.sum()
-        if share < _TINY_GROUP and not legend.k_center:
+        if share < wording.TINY_GROUP and not legend.k_center:
             remarks.append(
                 f"The worst-off group is only {100 * share:.2g}% of everyone, yet it decides the "
                 "plan. If that is not meant, merge it with another."

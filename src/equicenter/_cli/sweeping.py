@@ -101,21 +101,23 @@ def _save(
     """The largest plan, as `solve` would save it, with the sweep. True after Ctrl-C."""
     largest, legend = results[-1], dataset.legend
     problem, spent = dataset.problem(largest.k), sum(result.seconds for result in results)
-    with working("Comparing with other plans"):
-        limit = time_left(replace(largest, seconds=spent), search["time_limit"])
-        comparison = compare(problem, largest, baseline=today, time_limit=limit)
     records = [_sweep_record(result, legend) for result in results]
     columns = {name: [record[name] for record in records] for name in _COLUMNS}
-    extra = {
-        "comparison": comparison_json(comparison, legend.site_ids),
-        "sweep": records,
-        "search": search,
-    }
-    with holding_ctrl_c() as interrupts, working("Saving"):
-        documents = report_documents(legend, problem, largest, comparison=comparison, sweep=results)
-        documents[_SWEEP_FILE] = sheet_text(columns)
-        save_result(folder, dataset, largest, extra, documents)
-    tell_saved(folder.path)
+    extra: dict[str, Any] = {"sweep": records, "search": search}
+    comparison = None
+    try:
+        with working("Comparing with other plans"):
+            limit = time_left(replace(largest, seconds=spent), search["time_limit"])
+            comparison = compare(problem, largest, baseline=today, time_limit=limit)
+        extra["comparison"] = comparison_json(comparison, legend.site_ids)
+    finally:  # Whatever became of the comparison, the plans are not lost.
+        with holding_ctrl_c() as interrupts, working("Saving"):
+            documents = report_documents(
+                legend, problem, largest, comparison=comparison, sweep=results
+            )
+            documents[_SWEEP_FILE] = sheet_text(columns)
+            save_result(folder, dataset, largest, extra, documents)
+        tell_saved(folder.path)
     return comparison.interrupted or bool(interrupts)
 
 

@@ -10,6 +10,8 @@ from .._runtime.text import printable
 _TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"}
 _DIGITS = 3
 
+TINY_GROUP = 0.01  # A worst-off group below this share of everyone is pointed out.
+
 
 def number(value: float, digits: int = _DIGITS, rounding: str = ROUND_HALF_EVEN) -> str:
     """At least `digits` significant digits, and no exponent at everyday sizes."""

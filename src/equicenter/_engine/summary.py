@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._distances.cells import split_into_cells
 from .._runtime.arrays import Floats, Ints
@@ -43,10 +42,7 @@ def summarise(record: Record, count: int, alone: Ints | None = None) -> Clients:
         owners = (np.cumsum(np.bincount(owners) > 0) - 1)[owners]
     record.budget.check()
     stand_ins = central_members(points, mass, owners)
-    merge = sparse.csr_array(
-        (np.ones(len(rows)), (owners, rows)), shape=(len(stand_ins), len(groups.people))
-    )
-    weights = weights_from(merge @ groups.matrix, merge @ groups.people)
+    weights = weights_from(*groups.merged(owners, len(stand_ins)))
     return Clients(rows[stand_ins], weights, owners)
 
 

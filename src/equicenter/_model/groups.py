@@ -45,6 +45,12 @@ class Groups:
         """The clients that have weight."""
         return np.flatnonzero(np.diff(self.matrix.indptr))
 
+    def merged(self, owners: Ints, count: int) -> tuple[sparse.csr_array, Floats]:
+        """`matrix` and `people` added up into `count` rows. `owners` is per client with weight."""
+        entries = np.ones(len(owners)), (owners, self.counted)
+        merge = sparse.csr_array(entries, shape=(count, len(self.people)))
+        return merge @ self.matrix, merge @ self.people
+
 
 def build_groups(
     n_clients: int, groups: Any, group_weights: Any, weights: Any, aggregate: str

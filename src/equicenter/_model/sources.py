@@ -49,6 +49,11 @@ class PointSource:
     def shape(self) -> tuple[int, int]:
         return self.clients.shape[0], self.candidates.shape[0]
 
+    def between(self, points: Any, candidates: Any) -> "PointSource":
+        """Other points, checked, under the same metric."""
+        p = self.p if self.metric == "minkowski" else None
+        return point_source(points, candidates, self.metric, p)
+
     def take(self, rows: Ints | None, columns: Ints | None) -> "PointSource":
         return replace(
             self, clients=_take(self.clients, rows), candidates=_take(self.candidates, columns)

@@ -1,6 +1,7 @@
 """A result as text and as a notebook table."""
 
 import heapq
+from decimal import ROUND_CEILING, Context
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -34,7 +35,8 @@ def plan_facts(plan: "Evaluation") -> list[tuple[str, str]]:
 def run_facts(result: "Result") -> list[tuple[str, str]]:
     facts = [("lower bound", f"{result.lower_bound:.7g}"), ("gap", f"{result.gap:.3%}")]
     if result.guarantee is not None:
-        facts.append(("guarantee", f"at most {result.guarantee:.4g} times the optimum"))
+        factor = Context(4, ROUND_CEILING).create_decimal(f"{result.guarantee:.12g}")
+        facts.append(("guarantee", f"at most {factor} times the optimum"))
     facts.append(("status", f"{result.status} ({result.method}, {result.seconds:.2f} s)"))
     return facts + [("note", note) for note in result.notes]
 

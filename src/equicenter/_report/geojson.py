@@ -19,7 +19,7 @@ def centers_geojson(plan: Evaluation, problem: Problem | None, setting: Setting)
         return None
     columns: dict[str, list[Any]] = {
         "id": setting.site_names(plan),
-        "kept": kept_sites(problem, plan).tolist(),
+        "kept": kept_sites(setting.kept, plan).tolist(),
     }
     if problem is not None:
         served = catchments(problem, plan)

@@ -127,7 +127,7 @@ class PlanMaps:
 
     def _draw_sites(self, axes: Axes, plan: Evaluation, key: str) -> list[Line2D]:
         places = self._layout.centers(plan)
-        kept = kept_sites(self._problem, plan) & (key != "baseline")
+        kept = kept_sites(self._problem.keep, plan) & (key != "baseline")
         numbered = key == "fair" and plan.k <= MOST_NUMBERED
         size = 12.5 if numbered else 9 if plan.k <= MOST_NUMBERED else 5
         name = "Today's site" if key == "baseline" else "New site"

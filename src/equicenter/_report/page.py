@@ -51,7 +51,7 @@ def render_report(
         "close_behind": sum(cost > 0.99 * result.cost for cost in result.group_costs.values()) - 1,
         "served": served,
         "site_names": setting.site_names(result)[:_MOST_ROWS],
-        "kept": kept_sites(problem, result),
+        "kept": kept_sites(setting.kept, result),
         "tradeoff": tradeoff,
         "tradeoff_chart": tradeoff and charts.tradeoff_curve(tradeoff, words),
         "sweep": list(zip(sweep, gains_per_step(sweep), strict=True)),

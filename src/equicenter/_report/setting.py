@@ -15,6 +15,7 @@ from .._runtime.text import printable
 class Setting:
     unit: str = ""  # Of a distance; empty if unknown.
     site_ids: Sequence[str] | None = None
+    kept: Sequence[int] = ()
     client_ids: Sequence[str] | None = None
     client_points: Any = None
     site_points: Any = None
@@ -26,13 +27,16 @@ class Setting:
     notes: Sequence[str] = ()
 
     def completed(self, problem: Problem | None) -> "Setting":
-        """With the problem's own coordinates, where none were given."""
-        source = None if problem is None else problem._source
-        if not isinstance(source, PointSource) or self.client_points is not None:
+        """With the problem's kept sites, and its coordinates where none were given."""
+        if problem is None:
             return self
+        source = problem._source
+        if not isinstance(source, PointSource) or self.client_points is not None:
+            return replace(self, kept=problem.keep)
         on_earth = source.metric == "haversine"
         return replace(
             self,
+            kept=problem.keep,
             client_points=source.clients,
             site_points=source.candidates,
             geographic=self.geographic or on_earth,

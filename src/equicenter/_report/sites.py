@@ -1,5 +1,6 @@
 """Whom each site of a plan serves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,5 @@ def catchments(problem: Problem, plan: Evaluation) -> Catchments:
     return Catchments(people, mean, longest, float(everyone[~served].sum()))
 
 
-def kept_sites(problem: Problem | None, plan: Evaluation) -> Bools:
-    if problem is None or plan.centers is None:
-        return np.zeros(plan.k, bool)
-    return np.isin(plan.centers, problem.keep)
+def kept_sites(kept: Sequence[int], plan: Evaluation) -> Bools:
+    return np.zeros(plan.k, bool) if plan.centers is None else np.isin(plan.centers, kept)

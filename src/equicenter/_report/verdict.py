@@ -1,5 +1,7 @@
 """What was and was not proven, and what a reader should know before trusting a plan."""
 
+from decimal import ROUND_CEILING
+
 from .._decide import wording
 from .._decide.comparison import Comparison
 from .._decide.wording import Wording
@@ -7,7 +9,6 @@ from .._model.problem import Problem
 from .._model.result import OPTIMALITY_TOLERANCE, Result, relative_gap
 from .sites import Catchments
 
-_TINY_GROUP = 0.01
 _ENDINGS = {
     "optimal": "The plan is proven to be the best possible.",
     "gap_reached": "The run stopped once the plan was as close to the bound as was asked.",
@@ -20,7 +21,8 @@ _ENDINGS = {
 def ending(result: Result) -> str:
     text = _ENDINGS[result.status]
     if result.guarantee is not None:
-        text += f" Its cost is proven to be at most {result.guarantee:.4g} times the least."
+        factor = wording.number(result.guarantee, 4, ROUND_CEILING)
+        text += f" Its cost is proven to be at most {factor} times the least."
     if result.bound_source == "search":
         text += (
             f" Anyone can recheck a bound of {wording.bound_number(result.certificate.bound, 4)}"
@@ -38,7 +40,7 @@ def cautions(
     everyone = float(problem._groups.people.sum())
     size = result.group_sizes[result.worst_group]
     usual = sum(result.group_sizes.values()) / len(result.group_sizes)
-    if not words.each and size < min(_TINY_GROUP * everyone, usual / 2):
+    if not words.each and size < min(wording.TINY_GROUP * everyone, usual / 2):
         notes.append(
             f"A small group decides this plan: {wording.size(size)} of {wording.size(everyone)} "
             f"people ({wording.percent(size / everyone)}). Every group has the same say whatever "

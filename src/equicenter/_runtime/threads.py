@@ -6,6 +6,7 @@ of threads.
 """
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -83,7 +84,9 @@ class _SingleBlas:
         with self._lock:
             self._users += 1
             if self._users == 1:
-                self._limit = _blas_controller().limit(limits=1, user_api="blas")
+                self._limit = _blas_controller("scipy.linalg" in sys.modules).limit(
+                    limits=1, user_api="blas"
+                )
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
@@ -93,7 +96,8 @@ class _SingleBlas:
 
 
 @cache
-def _blas_controller() -> Any:
+def _blas_controller(with_scipy: bool) -> Any:
+    """SciPy brings a BLAS of its own, which an earlier controller cannot have seen."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -16,11 +16,9 @@ def merged(problem: Problem, kept: Ints, owners: Ints) -> Problem:
     `owners` has, per client with weight, a position in `kept`.
     """
     groups = problem._groups
-    shape = (len(kept), problem.n_clients)
-    merge = sparse.csr_array((np.ones(len(owners)), (owners, groups.counted)), shape)
-    matrix = sparse.csr_array(merge @ groups.matrix)
+    matrix, people = groups.merged(owners, len(kept))
     matrix.sort_indices()
-    people, each = frozen(merge @ groups.people), groups.each and len(kept) == len(owners)
+    people, each = frozen(people), groups.each and len(kept) == len(owners)
     return replace(
         problem,
         _source=problem._source.take(kept, kept if problem._anywhere else None),

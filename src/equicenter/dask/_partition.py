@@ -12,7 +12,7 @@ from .._model.errors import InputError
 from .._model.groups import Groups
 from .._model.inputs import as_client_weights, as_numbers, refuse_where
 from .._model.problem import Problem
-from .._model.sources import PointSource, point_source
+from .._model.sources import PointSource
 from .._runtime.arrays import Array, Floats, Ints
 
 MOST_GROUPS = 10_000
@@ -100,17 +100,11 @@ class Layout:
         assert isinstance(self.rules._source, PointSource)
         return self.rules._source
 
-    def between(self, points: Floats, candidates: Floats) -> PointSource:
-        metric = self.sites.metric
-        return point_source(
-            points, candidates, metric, self.sites.p if metric == "minkowski" else None
-        )
-
     def problem(self, points: Floats, matrix: sparse.csr_array, people: Floats) -> Problem:
         """Some clients against every candidate. Groups may be empty in it."""
         matrix.eliminate_zeros()
         groups = Groups(matrix, self.names, self.sizes, people, self.aggregate, False, 0.0)
-        source = self.between(points, self.sites.candidates)
+        source = self.sites.between(points, self.sites.candidates)
         return replace(self.rules, _source=source, _groups=groups)
 
     def problem_of(self, partition: Partition) -> Problem:

@@ -106,12 +106,7 @@ def summarise(spread: Spread, stand_ins: Pool, check: Callable[[], None]) -> Sam
 def _cell_weights(
     problem: Problem, first_row: int, stand_ins: Floats
 ) -> tuple[sparse.csr_array, Floats]:
-    groups = problem._groups
-    merge = sparse.csr_array(
-        (np.ones(len(groups.counted)), (cells_of(problem, stand_ins), groups.counted)),
-        shape=(len(stand_ins), problem.n_clients),
-    )
-    return merge @ groups.matrix, merge @ groups.people
+    return problem._groups.merged(cells_of(problem, stand_ins), len(stand_ins))
 
 
 def cells_of(problem: Problem, stand_ins: Floats) -> Ints:
