@@ -26,6 +26,7 @@ _PATIENCE = 3  # Epochs over which progress is judged.
 _EARLY_PASSES = (2, 8, 32)  # Epochs after which a summary's bound is certified regardless.
 _STALL = 0.1  # Of what is still missing.
 _TOLERATED_LOSS = 0.002  # Of the cost: a summary that loses less is refined only at a stall.
+_MOST_FINISHED_LATE = 200_000  # Clients. With more, a polish cannot fit in the overrun.
 _SEARCH_STEPS, _MOST_SEARCH_WORK = 40, 2**25  # Per epoch so far, in steps of the ascent.
 
 
@@ -75,7 +76,8 @@ def optimise(
     with record.budget.overtime():
         if ascent:
             ascent.certify()
-        if record.cost > 0:
+        too_late = record.budget.stopped and problem.n_clients > _MOST_FINISHED_LATE
+        if record.cost > 0 and not too_late:
             shortlist, ascent = ascent.shortlist() if ascent else None, None  # Frees its lists.
             finish(space or Workspace(record, rng), shortlist)
 

@@ -23,6 +23,8 @@ from .._runtime.arrays import Ints
 from .._runtime.budget import Budget
 from .record import Record
 
+_SECONDS_PER_GROUP = 5e-7  # To list it in the result, which counts where there are millions.
+
 
 @dataclass(frozen=True)
 class Run:
@@ -65,6 +67,7 @@ class Run:
     def new_record(self) -> Record:
         record = Record(self.problem, self.budget, self.gap, self.progress)
         self.budget.heartbeat = record.heartbeat
+        self.budget.time_limit -= _SECONDS_PER_GROUP * len(self.problem.group_names)
         return record
 
     def first_centers(self) -> Ints:

@@ -42,6 +42,7 @@ def summarise(record: Record, count: int, alone: Ints | None = None) -> Clients:
         owners = (np.cumsum(np.bincount(owners) > 0) - 1)[owners]
     record.budget.check()
     stand_ins = central_members(points, mass, owners)
+    record.budget.check()
     weights = weights_from(*groups.merged(owners, len(stand_ins)))
     return Clients(rows[stand_ins], weights, owners)
 
