@@ -67,7 +67,7 @@ class Run:
     def new_record(self) -> Record:
         record = Record(self.problem, self.budget, self.gap, self.progress)
         self.budget.heartbeat = record.heartbeat
-        self.budget.time_limit -= _SECONDS_PER_GROUP * len(self.problem.group_names)
+        self.budget.for_result = _SECONDS_PER_GROUP * len(self.problem.group_names)
         return record
 
     def first_centers(self) -> Ints:

@@ -22,6 +22,7 @@ class Budget:
         self._started = timer.working_time()
         self.time_limit = math.inf if time_limit is None else time_limit
         self.reserve = 0.0  # Seconds held back for the last pass.
+        self.for_result = 0.0  # Seconds held back to build the result, even in overtime.
         self.interrupted = False
         self.timed_out = False
         self.heartbeat: Callable[[], None] | None = None
@@ -34,7 +35,7 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return self.time_limit - self.reserve - self.elapsed
+        return self.time_limit - self.for_result - self.reserve - self.elapsed
 
     @property
     def stopped(self) -> bool:
