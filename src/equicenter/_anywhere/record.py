@@ -75,16 +75,10 @@ class FreeRecord(Record):
         self.report()
         return True
 
-    def result(self, guarantee: float | None = None) -> Result:
-        self.report()
+    def evaluation(self) -> Evaluation:
         sited = self._sited(self.points)
         plan = score(sited, distances_of(sited), np.arange(sited.k), self.nearest)
-        return self.request.result(
-            replace(plan, centers=None),
-            self.certificate,
-            self.lower_bound,
-            guarantee=guarantee,
-            bound_source=self.bound_source,
-            notes=tuple(self.notes),
-            history=tuple(self.history),
-        )
+        return replace(plan, centers=None)
+
+    def result(self, guarantee: float | None = None) -> Result:
+        return self.request.result_from(self, guarantee)

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._distances import Distances, Nearest, distances_of
-from .._evaluate import group_costs
+from .._distances import Nearest, distances_of
+from .._evaluate import group_costs, score
 from .._model.problem import Problem
 from .._model.result import (
     OPTIMALITY_TOLERANCE,
     BoundSource,
     Certificate,
+    Evaluation,
     Progress,
     relative_gap,
 )
@@ -33,10 +34,9 @@ class Record:
         budget: Budget,
         gap: float = 0.0,
         progress: Callable[[Progress], object] | None = None,
-        distances: Distances | None = None,
     ) -> None:
         self.problem, self.budget, self.gap = problem, budget, gap
-        self.distances = distances or distances_of(problem)
+        self.distances = distances_of(problem)
         self.plan: Ints = np.empty(0, np.int64)
         self.nearest: Nearest | None = None
         self.cost = math.inf
@@ -75,6 +75,10 @@ class Record:
         self.nearest, self.group_costs, self._rank, self.cost = nearest, costs, rank, rank[1]
         self.lower_bound = self._held_to_cost(self.lower_bound)
         return True
+
+    def evaluation(self) -> Evaluation:
+        """The best plan, as a result shows it."""
+        return score(self.problem, self.distances, self.plan, self.nearest)
 
     def certify(self, certificate: Certificate) -> None:
         """Take a certificate whose bound comes from an exact pass."""

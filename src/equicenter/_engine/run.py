@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._evaluate import score
 from .._model.errors import InputError
 from .._model.inputs import as_count, as_indices, as_real
 from .._model.problem import Problem
@@ -84,9 +83,8 @@ class Run:
 
     def result_from(self, record: Record, guarantee: float | None = None) -> Result:
         record.report()
-        plan = score(self.problem, record.distances, record.plan, record.nearest)
         return self.result(
-            plan,
+            record.evaluation(),
             record.certificate,
             record.lower_bound,
             guarantee=guarantee,
