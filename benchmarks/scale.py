@@ -16,8 +16,9 @@ from scipy import sparse
 
 import equicenter as ec
 from equicenter._distances import distances_of
-from equicenter._engine.gains import make_certificate
+from equicenter._model.problem import model_of
 from equicenter._runtime.threads import together
+from equicenter._solver.lagrangian.pricing import make_certificate
 
 Builder = Callable[[], ec.Problem]
 
@@ -131,15 +132,20 @@ def bare_loop(points: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> float:
 def last_pass(_: Path) -> None:
     people = ec.instances.town(10**6)
     problem, (xs, ys) = people.problem(20, candidates=2000), people.sites(2000).T.copy()
-    certificate, distances = ec.solve(problem, gap=0.015).certificate, distances_of(problem)
+    certificate, distances = (
+        ec.solve(problem, gap=0.015).certificate,
+        distances_of(model_of(problem)),
+    )
     multipliers, prices = certificate.group_multipliers, certificate.prices
     runs = {
         "A bare loop over the same distances": lambda: together(
             lambda part: bare_loop(part, xs, ys), np.array_split(people.points, 2)
         ),
-        "The last pass": lambda: make_certificate(problem, distances, multipliers, prices),
+        "The last pass": lambda: make_certificate(
+            model_of(problem), distances, multipliers, prices
+        ),
         "The same, with prices so high that no pair is skipped": lambda: make_certificate(
-            problem, distances, multipliers, prices + 1
+            model_of(problem), distances, multipliers, prices + 1
         ),
     }
     times = {name: min(timed(run)[1] for _ in range(3)) for name, run in runs.items()}

@@ -112,7 +112,7 @@ def free_cases() -> Cases:
 def paper_cases() -> Cases:
     town = ec.instances.town
     for z in (1, 2):
-        problem, least = town(1500).problem(4, 80, z=z), town(12).problem(2, z=z)
+        problem, least = town(1500).problem(4, candidates=80, z=z), town(12).problem(2, z=z)
         for method in ("epas", "closure", "projection"):
             yield f"{method} {z}", partial(solve, problem, method=method, epsilon=0.3)
         for method in ("filtering", "sampling"):
@@ -125,7 +125,6 @@ def paper_cases() -> Cases:
 
 def dask_cases() -> Cases:
     import dask.dataframe as dd
-    import distributed
     import pandas as pd
 
     from equicenter import dask
@@ -133,14 +132,12 @@ def dask_cases() -> Cases:
     town = ec.instances.town(20_000)
     table = pd.DataFrame({"x": town.points[:, 0], "y": town.points[:, 1], **town.groups})
     shared = {"features": ["x", "y"], "candidates": town.sites(60), "time_limit": None}
-    run = partial(dask.solve, dd.from_pandas(table, 3), **shared)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
-    with distributed.Client(scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **local):
-        yield "dask", partial(run, 5, groups=["age", "income"])
-        yield "dask refined", partial(run, 4, z=2, gap=0.0001)
-        yield "dask with a limit", partial(run, 10, groups="age", max_distance=6.5, gap=0.05)
-        yield "dask infeasible", partial(run, 2, max_distance=6.5)
-        yield "dask one plan", partial(run, 2, keep=[0, 1])
+    run = partial(dask.solve, dd.from_pandas(table, 3), scheduler="local", **shared)
+    yield "dask", partial(run, 5, groups=["age", "income"])
+    yield "dask refined", partial(run, 4, z=2, gap=0.0001)
+    yield "dask with a limit", partial(run, 10, groups="age", max_distance=6.5, gap=0.05)
+    yield "dask infeasible", partial(run, 2, max_distance=6.5)
+    yield "dask one plan", partial(run, 2, keep=[0, 1])
 
 
 def main() -> None:

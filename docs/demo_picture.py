@@ -6,20 +6,21 @@ from pathlib import Path
 from PIL import Image
 
 import equicenter as ec
+from equicenter._analysis.comparison import PLAN_TITLES
 from equicenter._cli import demo
-from equicenter._decide.comparison import PLAN_TITLES
+from equicenter._files.legend import Legend
+from equicenter._model.problem import model_of
 from equicenter._report.maps import PlanMaps
 from equicenter._report.projection import lay_out
-from equicenter._report.setting import Setting
 
 HEIGHT = 560
 
 problem = ec.instances.town(demo.PEOPLE).problem(demo.CLINICS, candidates=demo.SITES)
 result = ec.solve(problem)
 comparison = ec.compare(problem, result)
-setting = Setting(unit="km").completed(problem)
-layout, words = lay_out(problem, setting, result), setting.wording(problem, result)
-maps = PlanMaps(problem, layout, comparison.plans.values(), words)
+model = model_of(problem)
+legend = Legend.of(model, "km")
+maps = PlanMaps(model, legend, lay_out(model, legend, result), comparison.plans.values())
 
 charts = []
 for key in ("average", "fair"):

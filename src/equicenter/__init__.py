@@ -4,12 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._certificate.verify import verify as verify
-    from ._decide.comparison import Comparison as Comparison
-    from ._decide.comparison import compare as compare
-    from ._decide.sweep import sweep as sweep
-    from ._decide.tradeoff import TradeoffResult as TradeoffResult
-    from ._decide.tradeoff import tradeoff as tradeoff
+    from ._analysis.comparison import Comparison as Comparison
+    from ._analysis.comparison import compare as compare
+    from ._analysis.sweep import sweep as sweep
+    from ._analysis.tradeoff import TradeoffResult as TradeoffResult
+    from ._analysis.tradeoff import tradeoff as tradeoff
     from ._evaluate import evaluate as evaluate
     from ._model.errors import InfeasibleError as InfeasibleError
     from ._model.errors import InputError as InputError
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from ._model.result import Progress as Progress
     from ._model.result import Result as Result
     from ._solve import solve as solve
+    from ._verify.result import verify as verify
     from .approx._coreset import Coreset as Coreset
     from .approx._coreset import coreset as coreset
 
@@ -30,7 +30,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `equicenter --help` imports neither NumPy nor Numba.
 _HOMES = {
     "Certificate": "_model.result",
-    "Comparison": "_decide.comparison",
+    "Comparison": "_analysis.comparison",
     "Coreset": "approx._coreset",
     "Evaluation": "_model.result",
     "InfeasibleError": "_model.errors",
@@ -39,16 +39,16 @@ _HOMES = {
     "Problem": "_model.problem",
     "Progress": "_model.result",
     "Result": "_model.result",
-    "TradeoffResult": "_decide.tradeoff",
+    "TradeoffResult": "_analysis.tradeoff",
     "UndecidedError": "_model.errors",
     "VerificationError": "_model.errors",
-    "compare": "_decide.comparison",
+    "compare": "_analysis.comparison",
     "coreset": "approx._coreset",
     "evaluate": "_evaluate",
     "solve": "_solve",
-    "sweep": "_decide.sweep",
-    "tradeoff": "_decide.tradeoff",
-    "verify": "_certificate.verify",
+    "sweep": "_analysis.sweep",
+    "tradeoff": "_analysis.tradeoff",
+    "verify": "_verify.result",
 }
 _SUBPACKAGES = ("approx", "instances", "report")
 __all__ = [*_HOMES, *_SUBPACKAGES]

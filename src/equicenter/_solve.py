@@ -1,21 +1,18 @@
-"""Choosing a method and holding the budget."""
+"""`solve`, which chooses the method."""
 
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from ._engine.run import Run
 from ._model.errors import InputError
-from ._model.problem import Problem, require_problem
+from ._model.problem import Problem, model_of
 from ._model.result import Progress, Result
+from ._solver.driver import Request
 
-# Each method's `run(Run) -> Result`, with listed candidates and with centres anywhere.
+# The module whose `solve` is each method: with listed candidates, and with centres anywhere.
 _METHODS = {
-    "auto": ("._engine.auto", "._anywhere"),
-    "local": ("._engine.auto", "._anywhere"),
-    "epas": (".approx._methods", ".approx._lattice"),
-    "closure": (".approx._methods", ".approx._lattice"),
-    "projection": (".approx._methods", ".approx._lattice"),
+    **dict.fromkeys(("auto", "local"), ("._solver.discrete", "._solver.continuous.method")),
+    **dict.fromkeys(("epas", "closure", "projection"), (".approx._methods", ".approx._lattice")),
 }
 
 
@@ -53,11 +50,8 @@ def solve(
     Raises `InfeasibleError` where it is proven that no plan reaches every client, and
     `UndecidedError` where the run ended before that was settled.
     """
-    require_problem(problem)
+    model = model_of(problem)
     if not isinstance(method, str) or method not in _METHODS:
         raise InputError(f"method is {method!r}. Choose one of {', '.join(_METHODS)}.")
-    request = Run.checked(problem, method, gap, time_limit, seed, epsilon, start, progress)
-    with request.budget.catching_ctrl_c():
-        module = import_module(_METHODS[method][problem._anywhere], __package__)
-        result: Result = module.run(request)
-    return result
+    request = Request(method, gap, time_limit, seed, epsilon, start, progress)
+    return request.run(import_module(_METHODS[method][model.anywhere], __package__).solve, model)

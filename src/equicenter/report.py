@@ -10,18 +10,18 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ._decide.comparison import Comparison
-from ._decide.runs import require_plan_for
-from ._decide.tradeoff import TradeoffResult
-from ._decide.wording import Wording
+from ._analysis.comparison import Comparison
+from ._analysis.runs import require_plan_for
+from ._analysis.tradeoff import TradeoffResult
+from ._analysis.wording import Wording
+from ._files.legend import Legend
 from ._model.errors import InputError
-from ._model.problem import Problem
+from ._model.problem import Problem, model_of
 from ._model.result import Evaluation, Result
 from ._report import charts
 from ._report.maps import PlanMaps
 from ._report.page import render_report
 from ._report.projection import lay_out
-from ._report.setting import Setting
 
 __all__ = ["plot_groups", "plot_history", "plot_map", "plot_sweep", "plot_tradeoff", "write_html"]
 
@@ -29,15 +29,15 @@ __all__ = ["plot_groups", "plot_history", "plot_map", "plot_sweep", "plot_tradeo
 def plot_map(problem: Problem, plan: Evaluation, *, unit: str = "") -> Figure:
     """Clients, candidates and centres; a labelled projection where they are not in a plane."""
     require_plan_for(problem, plan, "plan")
-    setting = Setting(unit=unit).completed(problem)
-    layout = lay_out(problem, setting, plan)
-    return PlanMaps(problem, layout, [plan], setting.wording(problem, plan)).chart(plan)
+    model = model_of(problem)
+    legend = Legend.of(model, unit)
+    return PlanMaps(model, legend, lay_out(model, legend, plan), [plan]).chart(plan)
 
 
 def plot_groups(comparison: Comparison, *, unit: str = "") -> Figure:
     """The worst-off groups' costs under each plan of what `compare` returned."""
     _require([comparison], Comparison, "compare")
-    return charts.group_bars(comparison, Setting(unit=unit))
+    return charts.group_bars(comparison, Legend(unit=unit, k_center=comparison._each))
 
 
 def plot_tradeoff(plans: Sequence[TradeoffResult], *, unit: str = "") -> Figure:
@@ -81,14 +81,10 @@ def write_html(
             f"site_ids has {len(site_ids):,} entries, but there are {problem.n_candidates:,} "
             "candidates. Give an ID per candidate."
         )
-    setting = Setting(unit=unit, site_ids=None if site_ids is None else list(site_ids))
+    model = model_of(problem)
+    legend = Legend.of(model, unit, site_ids)
     page = render_report(
-        result,
-        problem=problem,
-        setting=setting,
-        comparison=comparison,
-        tradeoff=tradeoff,
-        sweep=sweep,
+        result, model, legend, comparison=comparison, tradeoff=tradeoff, sweep=sweep
     )
     Path(path).write_text(page, encoding="utf-8", errors="backslashreplace")
 

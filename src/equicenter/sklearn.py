@@ -24,7 +24,7 @@ from ._distances import distances_of
 from ._evaluate import evaluate
 from ._model.errors import InputError
 from ._model.inputs import as_client_weights, as_count
-from ._model.problem import Problem
+from ._model.problem import Problem, model_of
 from ._runtime.arrays import Floats, Ints
 from ._solve import solve
 
@@ -137,7 +137,7 @@ class RobustClustering(
     def transform(self, X: Any) -> Floats:
         """The distance from each sample to each centre."""
         problem = self._against_centers(X)
-        return distances_of(problem).block(np.arange(problem.n_clients))
+        return distances_of(model_of(problem)).block(np.arange(problem.n_clients))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None) -> float:
         """Minus the worst group's cost on X, so that higher is better."""

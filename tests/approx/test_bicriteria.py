@@ -4,8 +4,9 @@ from scipy.optimize import linprog
 from small_cases import POWERS, case_of, random_case, twin_case
 
 import equicenter as ec
-from equicenter._engine.record import Record
+from equicenter._model.problem import model_of
 from equicenter._runtime.budget import Budget
+from equicenter._solver.incumbent import Incumbent
 from equicenter.approx import _bicriteria, _relaxation
 
 
@@ -27,18 +28,20 @@ def program_value(case):
 
 
 def test_the_program_splits_one_centre_between_two_groups():
-    record = Record(twin_case().problem, Budget())
-    fractional = _relaxation.relax(record, np.random.default_rng(0))
+    incumbent = Incumbent(model_of(twin_case().problem), Budget())
+    fractional = _relaxation.relax(incumbent, np.random.default_rng(0))
     assert fractional.shares == pytest.approx([0.5, 0.5])
-    assert _relaxation.client_costs(record, fractional) == pytest.approx([1, 1])
+    assert _relaxation.client_costs(incumbent, fractional) == pytest.approx([1, 1])
 
 
 def test_the_duals_certify_the_programs_value():
     case = random_case(0, 2, n=12, m=8)
-    record = Record(case.problem, Budget())
-    record.offer(np.arange(2))
-    _relaxation._solve_exactly(record, _relaxation.Fractional(record.plan, np.ones(2), record.plan))
-    assert record.certificate.bound == pytest.approx(program_value(case))
+    incumbent = Incumbent(model_of(case.problem), Budget())
+    incumbent.offer(np.arange(2))
+    _relaxation._solve_exactly(
+        incumbent, _relaxation.Fractional(incumbent.plan, np.ones(2), incumbent.plan)
+    )
+    assert incumbent.certificate.bound == pytest.approx(program_value(case))
 
 
 def test_filtering_opens_one_twin_and_sampling_both():
@@ -70,18 +73,18 @@ def test_within_the_guarantees(n, seed, z):
 
 def test_filtering_drops_a_fractional_plan_that_misses_its_factor():
     case = case_of([0, 50], [0, 50, 999], [[1e-3], [1]], 1)
-    record = Record(case.problem, Budget())
-    record.prove(0.05)
+    incumbent = Incumbent(model_of(case.problem), Budget())
+    incumbent.raise_bound(0.05)
     poor = _relaxation.Fractional(np.array([0]), np.ones(1), np.array([1]))
-    assert _bicriteria.by_filtering(record, poor, 0.5).centers.tolist() == [1]
+    assert _bicriteria.by_filtering(incumbent, poor, 0.5).centers.tolist() == [1]
 
 
 def test_sampling_makes_up_for_a_poor_fractional_plan():
     case = random_case(0, 2)
     worst = np.array(max(case.plans(), key=case.cost))
-    record = Record(case.problem, Budget())
+    incumbent = Incumbent(model_of(case.problem), Budget())
     poor = _relaxation.Fractional(worst, np.ones(2), worst)
-    found = _bicriteria.by_sampling(record, poor, 0.1, np.random.default_rng(0))
+    found = _bicriteria.by_sampling(incumbent, poor, 0.1, np.random.default_rng(0))
     assert case.cost(found.centers) <= 1.1 * case.optimum() < case.cost(worst)
 
 
@@ -89,9 +92,9 @@ def test_sampling_makes_up_for_a_poor_fractional_plan():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_bound_from_nets_is_true_and_close(seed, z):
     case = random_case(seed, z, n=300)
-    record = Record(case.problem, Budget())
-    fractional = _relaxation.relax(record, np.random.default_rng(0), most_pairs=0)
-    assert 0.6**z * case.optimum() <= record.lower_bound <= case.optimum()
+    incumbent = Incumbent(model_of(case.problem), Budget())
+    fractional = _relaxation.relax(incumbent, np.random.default_rng(0), most_pairs=0)
+    assert 0.6**z * case.optimum() <= incumbent.lower_bound <= case.optimum()
     assert fractional.shares.sum() <= case.problem.k + 1e-9
 
 

@@ -6,13 +6,17 @@ from small_cases import POWERS, case_of, close_pair_case, random_case
 
 import equicenter as ec
 from equicenter._distances import distances_of
+from equicenter._model.problem import model_of, restated
 from equicenter._runtime.budget import Budget
 from equicenter.approx._coreset import ring_coreset
 
 
 def rings_around(case, centers, bound, epsilon, radius="tight"):
-    nearest = distances_of(case.problem).nearest(np.arange(len(case.points)), np.array(centers))
-    return ring_coreset(case.problem, nearest, bound, epsilon, Budget(), radius)
+    nearest = distances_of(model_of(case.problem)).nearest(
+        np.arange(len(case.points)), np.array(centers)
+    )
+    core = ring_coreset(model_of(case.problem), nearest, bound, epsilon, Budget(), radius)
+    return ec.Coreset(restated(case.problem, core.model), *core[1:], epsilon, bound)
 
 
 def costs_on(problem, plan):

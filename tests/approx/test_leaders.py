@@ -5,6 +5,7 @@ import pytest
 from small_cases import POWERS, case_of, random_case
 
 import equicenter as ec
+from equicenter._model.problem import model_of
 from equicenter.approx._leaders import guessed_candidates
 
 
@@ -18,7 +19,10 @@ def test_a_centre_on_its_leader_has_radius_zero():
 @pytest.mark.parametrize("seed", range(6))
 def test_the_best_of_the_nets_is_within_the_factor(seed, z):
     case = random_case(seed, z, n=12, m=18)
-    left, found = guessed_candidates(case.problem, 1), ec.approx.leader_search(case.problem, 1)
+    left, found = (
+        guessed_candidates(model_of(case.problem), 1),
+        ec.approx.leader_search(case.problem, 1),
+    )
     assert len(left) < 18
     assert found.cost == pytest.approx(case.optimum(left))
     assert found.lower_bound <= case.optimum() <= found.cost * (1 + 1e-12)

@@ -7,9 +7,10 @@ from scipy.spatial.distance import cdist
 from small_cases import POWERS, case_of, close_pair_case, random_case
 
 import equicenter as ec
+from equicenter._model.problem import model_of
 from equicenter._runtime.budget import Budget
 from equicenter.approx import _methods
-from equicenter.approx._search import Search
+from equicenter.approx._restricted import Search
 
 METHODS = ("epas", "closure", "projection")
 POINTS = np.random.default_rng(0).normal(size=(30, 2))
@@ -46,10 +47,10 @@ def test_the_steps_alone_earn_the_factor(method, z, monkeypatch):
     """The first plan is the worst there is, and the relaxation gives no bound."""
     case, relax = random_case(0, z), _methods.relax
 
-    def without_bound(record, rng):
-        fractional = relax(record, rng)
-        record.lower_bound = 0.0
-        record.certificate = ec.solve(case.problem, method="local").certificate
+    def without_bound(incumbent, rng):
+        fractional = relax(incumbent, rng)
+        incumbent.lower_bound = 0.0
+        incumbent.certificate = ec.solve(case.problem, method="local").certificate
         return fractional
 
     monkeypatch.setattr(_methods, "relax", without_bound)
@@ -89,7 +90,7 @@ def test_closure_between_two_groups():
 def test_search_equals_enumeration_over_its_candidates(seed):
     case = random_case(seed, 2)
     columns = np.union1d(np.arange(0, 14, 2), case.problem.keep).astype(int)
-    search = Search(case.problem, columns, np.arange(3), Budget())
+    search = Search(model_of(case.problem), columns, np.arange(3), Budget())
     assert case.cost(search.run(0, np.random.default_rng(0))) == pytest.approx(
         case.optimum(columns)
     )

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 from small_cases import POWERS, case_of, random_case
 
 import equicenter as ec
+from equicenter._model.problem import model_of
 from equicenter._runtime.budget import Budget
 from equicenter.approx._leaders import thinned_candidates
 from equicenter.approx._nets import Space
@@ -62,7 +63,7 @@ def test_rising_radii_in_every_kind_of_space(kind):
         "graph": ec.Problem.from_graph(sparse.csr_array(distances), 1),
     }[kind]
     radii = np.append(np.zeros(5), np.geomspace(1e-3, 1, 195))
-    check(Space.of(problem).net(np.arange(200), radii, Budget()), distances, radii)
+    check(Space.of(model_of(problem)).net(np.arange(200), radii, Budget()), distances, radii)
 
 
 def test_refusals():
@@ -74,13 +75,13 @@ def test_refusals():
 
 def test_thinning_widens_with_the_distance_from_the_clients():
     problem = case_of([0], [1, 1.01, 1.5, 1.6], [[1]], 1).problem
-    assert thinned_candidates(problem, np.arange(1), 0.1, Budget()).tolist() == [0, 2]
+    assert thinned_candidates(model_of(problem), np.arange(1), 0.1, Budget()).tolist() == [0, 2]
 
 
 @pytest.mark.parametrize("z", POWERS)
 @pytest.mark.parametrize("seed", range(3))
 def test_thinning_drops_candidates_and_keeps_the_optimum(seed, z):
     case = random_case(seed, z, m=21)
-    left = thinned_candidates(case.problem, np.arange(40), 1.5 ** (1 / z) - 1, Budget())
+    left = thinned_candidates(model_of(case.problem), np.arange(40), 1.5 ** (1 / z) - 1, Budget())
     assert len(left) < 21
     assert case.optimum(left) <= 1.5 * case.optimum()

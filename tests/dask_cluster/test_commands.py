@@ -95,7 +95,7 @@ def test_verify_notices_each_kind_of_change(on_cluster, clients, monkeypatch):
 
     for change, complaint in [
         (edit(price=lambda rows: 2 * rows.price), "proves a bound of"),
-        (edit(distance=lambda rows: rows.distance / 2), "a.parquet, rows 401 to 600: A client"),
+        (edit(distance=lambda rows: rows.distance / 2), "a.parquet, rows 401 to 600: Client 400"),
         (edit(client_id="7"), '"client_id" does not agree'),
         (edit(site_id="nowhere"), '"site_id" does not agree'),
         (part.unlink, "is missing"),
@@ -160,15 +160,15 @@ def test_ctrl_c_on_a_local_cluster_saves_the_plan(on_cluster):
     script = f"""
 import os, signal
 from equicenter._cli import main
-from equicenter.dask import _search
+from equicenter._solver.blockwise import refinement
 
-def prove_after_ctrl_c(*arguments, prove=_search.prove):
+def prove_after_ctrl_c(*arguments, prove=refinement.certificate_of):
     os.killpg(0, signal.SIGINT)
     return prove(*arguments)
 
 if __name__ == "__main__":
     signal.signal({signal.SIGINT.value}, signal.default_int_handler)
-    _search.prove = prove_after_ctrl_c
+    refinement.certificate_of = prove_after_ctrl_c
     main()
 """
     words = [*map(str, SOLVE), "--scheduler", "local", "--json", "--out", "plan"]

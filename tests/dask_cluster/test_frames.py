@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import equicenter as ec
 import equicenter.dask
-from equicenter.dask import _search
+from equicenter._solver.parameters import AGGREGATING
 
 
 def people(n):
@@ -131,10 +131,9 @@ def test_clients_that_sit_on_the_centres_cost_nothing(client):
     assert equicenter.dask.verify(in_parts(table), result, scheduler=client, **PLAIN) == 0
 
 
-def test_clients_that_the_summary_misses_are_reached_too(client, monkeypatch):
+def test_clients_that_the_aggregation_misses_are_reached_too(client, monkeypatch):
     """Twelve stand-ins cannot show how far the outermost homes are."""
-    monkeypatch.setattr(_search, "_FIRST_CELLS", 12)
-    monkeypatch.setattr(_search, "_CELLS_PER_CENTER", 1)
+    monkeypatch.setattr(AGGREGATING, "for_bound", (12, 1))
     table, described = people(600), PLAIN | {"max_distance": 7}
     result = equicenter.dask.solve(in_parts(table), 5, gap=1, scheduler=client, **described)
     problem = on_one_machine(table, 5, **described)
@@ -188,8 +187,8 @@ def test_verify_refuses_false_claims(client):
     raised = (result.lower_bound + result.cost) / 2 + 1e-6
     for change, complaint in [
         ({"cost": 0.99 * result.cost}, "The plan costs"),
-        ({"labels": (result.labels + last) % 3}, "Partition 3: A client"),
-        ({"distances": result.distances * np.where(last, 0.9, 1)}, "Partition 3: A client"),
+        ({"labels": (result.labels + last) % 3}, "Partition 3: Client 499"),
+        ({"distances": result.distances * np.where(last, 0.9, 1)}, "Partition 3: Client 499"),
         ({"labels": result.labels[1:]}, "each of 500 clients"),
         ({"centers": result.centers[[0, 0, 1]]}, "distinct"),
         ({"certificate": replace(proof, bound=raised)}, "proves a bound of"),

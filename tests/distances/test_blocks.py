@@ -1,17 +1,19 @@
 """Every kind of distance, at sizes where pruning and batching are at work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
 from tiny import KINDS, METRICS, stored, tiny
 
 import equicenter as ec
-from equicenter._certificate.plain_distances import plain_distances, under_rules
 from equicenter._distances import distances_of, graph, points
 from equicenter._distances.cells import split_into_cells
-from equicenter._engine.gains import candidate_gains
-from equicenter._engine.lists import build_lists
-from equicenter._runtime.budget import Budget
+from equicenter._model.problem import model_of
+from equicenter._solver.lagrangian.pricing import candidate_gains
+from equicenter._solver.reduction.neighbor_lists import build_lists
+from equicenter._verify.plain_distances import plain_distances, under_rules
 
 N = 400
 
@@ -46,7 +48,7 @@ def test_scans_see_what_the_plain_table_holds(kind, rules, monkeypatch):
     options |= {"unreachable_cost": 0.8 * typical} if rules == "substitute" else {}
     rng = np.random.default_rng(1)
     problem = build(kind, rng, **options)
-    table, distances = under_rules(problem, raw), distances_of(problem)
+    table, distances = under_rules(model_of(problem), raw), distances_of(model_of(problem))
     np.testing.assert_allclose(distances.block(everything), table, 1e-9, 1e-11)
 
     for columns in (everything[::40], everything[::3]):
@@ -56,11 +58,10 @@ def test_scans_see_what_the_plain_table_holds(kind, rules, monkeypatch):
 
     u, reach = rng.random(N), typical * rng.random(N)
     expected = (u[:, None] * np.maximum(0, reach[:, None] ** 2 - table**2)).sum(axis=0)
-    np.testing.assert_allclose(candidate_gains(distances, everything, 2, u, u * reach**2), expected)
+    squared = distances_of(model_of(replace(problem, z=2)))
+    np.testing.assert_allclose(candidate_gains(squared, everything, u, u * reach**2), expected)
 
-    starts, sites, costs = build_lists(
-        distances, everything, everything, reach, 1, N * N, Budget()
-    )[0]
+    starts, sites, costs = build_lists(distances, everything, everything, reach, N * N)[0]
     for p, row in enumerate(table):
         span = slice(starts[p], starts[p + 1])
         assert sorted(sites[span]) == np.flatnonzero(row < reach[p]).tolist()
@@ -71,7 +72,7 @@ def test_scans_see_what_the_plain_table_holds(kind, rules, monkeypatch):
 @pytest.mark.parametrize("seed", range(3 * len(KINDS)))
 def test_the_plain_table_matches_the_textbook_formulas(seed):
     case, whole = tiny(seed), slice(None)
-    table = under_rules(case.problem, plain_distances(case.problem._source, whole, whole))
+    table = under_rules(model_of(case.problem), plain_distances(case.problem._source, whole, whole))
     np.testing.assert_allclose(table, case.table, 1e-9, 1e-14)
 
 

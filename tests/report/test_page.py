@@ -9,9 +9,10 @@ import pytest
 from scipy import sparse
 
 import equicenter as ec
+from equicenter._files.legend import Legend
+from equicenter._model.problem import model_of
 from equicenter._report.geojson import centers_geojson
 from equicenter._report.page import render_report
-from equicenter._report.setting import Setting
 
 TOWN = ec.instances.town(200)
 TRIPS = np.linalg.norm(TOWN.points[:, None] - TOWN.sites(9), axis=2)
@@ -28,10 +29,14 @@ HOSTILE = [
 ]
 
 
-def page_for(problem, baseline=None, **keywords):
+def described(problem, *legend):
+    return model_of(problem), Legend.of(model_of(problem), *legend)
+
+
+def page_for(problem, baseline=None, unit=""):
     result = ec.solve(problem, method="local")
     comparison = ec.compare(problem, result, baseline=baseline)
-    return render_report(result, problem=problem, comparison=comparison, **keywords)
+    return render_report(result, *described(problem, unit), comparison=comparison)
 
 
 def words_of(page):
@@ -71,9 +76,10 @@ def test_every_kind_of_problem_has_a_report(problem, phrase):
 
 def test_the_verdict_claims_only_what_was_proven():
     result = ec.solve(TOWN.problem(3), method="local")
-    assert "proved no bound" in words_of(render_report(result))
+    legend = described(TOWN.problem(3), "km")[1]
+    assert "proved no bound" in words_of(render_report(result, None, legend))
     cut_short = replace(result, cost=2.0, lower_bound=1.4999, gap=0.25005, status="time_limit")
-    words = words_of(render_report(cut_short, setting=Setting(unit="km")))
+    words = words_of(render_report(cut_short, None, legend))
     assert "below 1.49 km, so another plan could improve on it by at most 26%" in words
     assert "stopped at its time limit" in words
 
@@ -81,7 +87,7 @@ def test_the_verdict_claims_only_what_was_proven():
 @pytest.mark.filterwarnings("error")
 def test_hostile_labels_stay_text_in_charts():
     problem = TOWN.problem(3, groups=np.resize(HOSTILE, 200))
-    lettering = "\n".join(lettering_of(page_for(problem, setting=Setting(unit="$a$"))))
+    lettering = "\n".join(lettering_of(page_for(problem, unit="$a$")))
     for label in [*HOSTILE, "($a$)"]:
         assert label.replace("\x1b", r"\x1b") in lettering
 
@@ -101,7 +107,7 @@ def test_a_million_clients_in_2000_groups_make_a_small_page():
     plan = ec.evaluate(problem, range(5))
     result = replace(ec.solve(TOWN.problem(5), method="local"), **vars(plan))
     comparison = ec.compare(problem, replace(result, status="interrupted"), baseline=[7, 8])
-    page = render_report(result, problem=problem, comparison=comparison)
+    page = render_report(result, *described(problem), comparison=comparison)
     assert len(page.encode()) < 5_000_000 * 2 / 3  # This page has two plans of a possible three.
     assert page.count("data-group=") == 2000
     assert page[: page.index("<details>")].count("data-group=") == 12
@@ -110,7 +116,7 @@ def test_a_million_clients_in_2000_groups_make_a_small_page():
 def test_geojson_has_longitude_first_and_within_range():
     places = [[10.0, 179.9], [10.0, 180.1], [10.0, 180.2], [-40.0, 20.0]]
     problem = ec.Problem.from_points(places, 2, metric="haversine", weights=[1, 5, 1, 2], keep=[3])
-    text = centers_geojson(ec.solve(problem), problem, Setting(site_ids=["a", "=1+1", "c", "09"]))
+    text = centers_geojson(ec.solve(problem), *described(problem, "", ["a", "=1+1", "c", "09"]))
     first, second = json.loads(text)["features"]
     assert first["geometry"]["coordinates"] == pytest.approx([-179.9, 10])
     assert [first["properties"][key] for key in ("id", "kept", "people")] == ["=1+1", False, 7]
@@ -119,4 +125,4 @@ def test_geojson_has_longitude_first_and_within_range():
 
 def test_only_geographic_runs_have_geojson():
     problem = TOWN.problem(2)
-    assert centers_geojson(ec.evaluate(problem, [0, 1]), problem, Setting()) is None
+    assert centers_geojson(ec.evaluate(problem, [0, 1]), *described(problem)) is None

@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 from .startup import claim_process
+from .terminal import verbose_option
 
 # Each names a module of this package that defines `command`.
 COMMANDS = (
@@ -27,7 +28,10 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f".{cmd_name}", __name__).command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f".{cmd_name}", __name__).command
+        return command if "verbose" in [p.name for p in command.params] else verbose_option(command)
 
     def invoke(self, ctx: click.Context) -> Any:
         from .failures import plain_failures
@@ -42,6 +46,7 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="equicenter")
+@verbose_option
 def cli() -> None:
     """Choose k sites that serve the worst-off group best, with a bound that anyone can check.
 

@@ -6,7 +6,6 @@ import functools
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +29,10 @@ from .._files.places import axis_columns, sortable_labels
 from .._files.readers.source import Source, files_of, not_found
 from .._files.table import Table
 from .._model.errors import InputError
-from .._model.problem import Problem
-from .._model.result import Evaluation
+from .._model.model import Model
 from ..dask._census import Census, Grouping
 from ..dask._partition import rules_for
 from ..dask._passes import Spread, take_census
-from ..dask._plans import Tally
 from .cluster_parts import cut_into_parts, read_partition, table_of
 
 _ONE_MACHINE_ONLY = ("costs", "edges", "anywhere", "k_center", "baseline")
@@ -84,7 +81,7 @@ class ClusterDataset:
         if not options.standardize:
             self._rules(self._site_points)
 
-    def _rules(self, candidates: np.ndarray) -> Problem:
+    def _rules(self, candidates: np.ndarray) -> Model:
         options = self.options
         settings = (options.p, options.z, self._kept, options.max_distance)
         return rules_for(
@@ -128,12 +125,12 @@ class ClusterDataset:
         if len(self.parts) > 1 and (dropped := rows - sum(census.rows)):
             warn(f"{self.options.demand}: left out {dropped:,} of {rows:,} rows in all.")
 
-    def legend(self, spread: Spread, tally: Tally) -> Legend:
+    def legend(self, spread: Spread) -> Legend:
         options, geographic = self.options, not self.options.features
-        return _TalliedLegend(
+        return Legend(
             site_ids=self.site_ids,
             n_candidates=len(self.site_ids),
-            n_clients=spread.n_clients,
+            n_clients=sum(spread.rows),
             kept=tuple(self._kept.tolist()),
             site_points=self._site_points,
             axis_names=("lat", "lon") if geographic else self._axis_names,
@@ -142,18 +139,7 @@ class ClusterDataset:
             description=describe_point_distance(self._axis_names, options),
             unit="km" * geographic if options.unit is None else options.unit,
             group_heading=options.group_heading,
-            tally=tally,
         )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _TalliedLegend(Legend):
-    """The workers have counted whom each centre serves."""
-
-    tally: Tally
-
-    def served(self, plan: Evaluation) -> tuple[np.ndarray, np.ndarray]:
-        return self.tally.clients[1:], self.tally.weight[1:]
 
 
 def demand_hash(files: Sequence[Path]) -> str:

@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from .._certificate.verify import require
 from .._files.messages import quoted
 from .._files.names import Names
 from .._files.options import DataOptions
@@ -24,12 +23,13 @@ from .._files.places import Places, read_demand
 from .._files.readers.parquet import reading_options
 from .._files.table import Table
 from .._model.errors import InputError, InputWarning, VerificationError
-from .._model.problem import Problem
+from .._model.model import Model
 from .._runtime.arrays import Ints
-from ..dask._checking import Claims
+from .._solver.blockwise.price_rule import PriceRule
+from .._solver.blockwise.refinement import assign
+from .._verify.plan import require
+from .._verify.result import Claims
 from ..dask._partition import Partition, make_partition
-from ..dask._plans import assign
-from ..dask._pricing import Pricing
 
 PART_ROWS = 2**20  # Row groups are joined up to this size, and never split.
 _catching_warnings = threading.Lock()  # Python catches them for all threads at once.
@@ -133,19 +133,19 @@ def _client_ids(part: Part, options: DataOptions) -> pa.Array:
 
 
 def assignments_file(
-    problem: Problem,
+    model: Model,
     first_row: int,
     part: Part,
     *,
     options: DataOptions,
     plan: Ints,
     center_ids: list[str],
-    pricing: Pricing,
+    prices: PriceRule,
 ) -> bytes:
     """The content, which the driver writes: a worker that dies then leaves no half of a file."""
-    labels, distances = assign(problem, first_row, plan)
+    labels, distances = assign(model, first_row, plan)
     columns = assignment_columns(_client_ids(part, options), Names(center_ids), labels, distances)
-    columns["price"] = pricing.prices(problem, first_row)
+    columns["price"] = prices(model, first_row)
     content = pa.BufferOutputStream()
     pq.write_table(pa.table(columns), content, use_dictionary=["site_id"])
     return bytes(content.getvalue())

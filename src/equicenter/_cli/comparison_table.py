@@ -6,10 +6,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .._decide import wording
-from .._decide.comparison import PLAN_TITLES, Comparison
-from .._decide.tradeoff import TradeoffResult
-from .._decide.wording import Wording
+from .._analysis import wording
+from .._analysis.comparison import PLAN_TITLES, Comparison
+from .._analysis.tradeoff import TradeoffResult
+from .._analysis.wording import Wording
 from .._runtime.text import printable
 
 _GROUPS_SHOWN = 12

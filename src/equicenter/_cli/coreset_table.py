@@ -14,6 +14,7 @@ from .._files.dataset import Dataset
 from .._files.messages import folded
 from .._files.options import DataOptions, as_flag
 from .._model.memory import require_memory
+from .._model.problem import model_of
 from .._runtime.arrays import Floats
 from ..approx._coreset import Coreset
 
@@ -88,7 +89,7 @@ class CoresetFiles:
     def _amounts(self) -> Floats:
         """A row per column of weights, in the units of the user's own."""
         problem = self._core.problem
-        groups = problem._groups
+        groups = model_of(problem).groups
         if self._data.k_center:
             return groups.heaviest[None]
         size = 24 * problem.n_clients * len(groups.names)

@@ -4,51 +4,31 @@ from __future__ import annotations
 
 import shlex
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .._files.legend import Legend
 from .._files.messages import warn
 from .._files.output.filenames import GEOJSON_FILE, REPORT_FILE
-from .._model.problem import Problem
+from .._model.problem import Problem, model_of
 from .._model.result import Result
 from .terminal import tell
 
 
 def report_documents(
-    legend: Legend,
-    problem: Problem | None,
-    result: Result,
-    *,
-    notes: Sequence[str] = (),
-    **parts: Any,
+    legend: Legend, problem: Problem | None, result: Result, **parts: Any
 ) -> dict[str, str]:
     """Texts by file name. `parts` are passed on to `render_report`."""
     from .._report.geojson import centers_geojson
-    from .._report.setting import Setting
 
-    setting = Setting(
-        unit=legend.unit,
-        site_ids=legend.site_ids,
-        kept=legend.kept,
-        client_ids=legend.client_ids,
-        client_points=legend.client_points,
-        site_points=legend.site_points,
-        geographic=legend.geographic,
-        axis_names=legend.axis_names,
-        command=shlex.join(["equicenter", *sys.argv[1:]]),
-        scaling=legend.scaling,
-        group_heading=legend.group_heading,
-        notes=notes,
-    )
-    documents = {}
+    documents, model = {}, None if problem is None else model_of(problem)
     try:
-        if geojson := centers_geojson(result, problem, setting):
+        if geojson := centers_geojson(result, model, legend):
             documents[GEOJSON_FILE] = geojson
         from .._report.page import render_report
 
-        documents[REPORT_FILE] = render_report(result, problem=problem, setting=setting, **parts)
+        command = shlex.join(["equicenter", *sys.argv[1:]])
+        documents[REPORT_FILE] = render_report(result, model, legend, command=command, **parts)
     except Exception as error:  # A chart that cannot be drawn must not cost the user the plan.
         warn(f"The report could not be made ({type(error).__name__}: {error}).")
     return documents

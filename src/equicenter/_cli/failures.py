@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,21 +15,12 @@ from .._model.errors import (
     InputWarning,
     UndecidedError,
     VerificationError,
+    message_of,
+    with_keywords_as,
 )
 from .terminal import tell, tolerate_any_text
 
 NOT_VERIFIED, BAD_INPUT, INFEASIBLE, UNDECIDED, INTERRUPTED = 1, 2, 3, 4, 130
-
-_KEYWORDS = re.compile(
-    r"(?<![\w\"'/-])(max_distance|unreachable_cost|time_limit)\b(?![\"'.]\w|[\"'])"
-)
-_METHODS = re.compile(r"""\bmethod=["'](\w+)["']""")
-
-
-def as_options(message: str) -> str:
-    """The library's message, with its keywords spelt as the command line has them."""
-    message = _KEYWORDS.sub(lambda match: as_flag(match[1]), message)
-    return _METHODS.sub(r"--method \1", message)
 
 
 @contextmanager
@@ -42,11 +32,11 @@ def plain_failures() -> Iterator[None]:
     except VerificationError as error:
         _fail(f"Not verified: {error}", NOT_VERIFIED)
     except InputError as error:
-        _fail(f"Error: {as_options(str(error))}", BAD_INPUT)
+        _fail(f"Error: {_spelt(error)}", BAD_INPUT)
     except InfeasibleError as error:
-        _fail(f"Infeasible: {as_options(str(error))}", INFEASIBLE)
+        _fail(f"Infeasible: {_spelt(error)}", INFEASIBLE)
     except UndecidedError as error:
-        _fail(f"Undecided: {as_options(str(error))}", UNDECIDED)
+        _fail(f"Undecided: {_spelt(error)}", UNDECIDED)
     except MemoryError:
         _fail(
             "Error: there is not enough memory for this input. Use fewer rows or sites.", BAD_INPUT
@@ -57,6 +47,10 @@ def plain_failures() -> Iterator[None]:
         _fail(f"Error: {error}", BAD_INPUT)
     except KeyboardInterrupt:
         _fail("Interrupted.", INTERRUPTED)
+
+
+def _spelt(error: Exception) -> str:
+    return with_keywords_as(as_flag, message_of(error))
 
 
 def _fail(message: str, status: int) -> None:

@@ -37,15 +37,21 @@ def command(
     \b
       equicenter solve blocks.csv -k 10 --id geoid --group-counts young,old --out plan
     """
-    if scheduler is not None:
-        if tradeoff:
-            raise click.UsageError("--tradeoff and --scheduler do not go together. Choose one.")
-        from .cluster import solve_on_cluster
-
-        solve_on_cluster(data, k, search, scheduler, out=out, as_json=as_json)
-        return
+    if scheduler is not None and tradeoff:
+        raise click.UsageError("--tradeoff and --scheduler do not go together. Choose one.")
+    if scheduler is not None and search["method"] != "auto":
+        raise click.UsageError(
+            f"--method {search['method']} does not work with --scheduler. Use auto."
+        )
     from .solving import solve_files
 
     solve_files(
-        data, k, search, out=out, as_json=as_json, compare=not no_compare, tradeoff=tradeoff
+        data,
+        k,
+        search,
+        out=out,
+        as_json=as_json,
+        compare=not no_compare,
+        tradeoff=tradeoff,
+        scheduler=scheduler,
     )

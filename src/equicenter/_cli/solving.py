@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,6 +13,7 @@ import click
 from .._files.dataset import Dataset, load_dataset
 from .._files.options import DataOptions
 from .._files.output.atomic import holding_ctrl_c
+from .._files.output.filenames import BLOCKWISE_NAMES, RESULT_NAMES
 from .._files.output.folder import OutFolder
 from .._files.output.record import plan_record, to_json
 from .._files.output.saving import save_result
@@ -23,14 +26,15 @@ from .startup import keep_arrow_from_pandas
 from .terminal import make_console
 
 if TYPE_CHECKING:
-    from .._decide.comparison import Comparison
-    from .._decide.tradeoff import TradeoffResult
+    from .._analysis.comparison import Comparison
+    from .._analysis.tradeoff import TradeoffResult
+    from .cluster import OnWorkers
 
 
 @dataclass
 class _Run:
-    dataset: Dataset
-    problem: Problem
+    dataset: Dataset | OnWorkers
+    problem: Problem | None  # None where workers hold the clients.
     result: Result
     interrupted: bool
     notes: Sequence[str]
@@ -53,73 +57,79 @@ def solve_files(
     as_json: bool = False,
     compare: bool = True,
     tradeoff: bool = False,
+    scheduler: str | None = None,
     notes: Sequence[str] = (),
 ) -> None:
     """`search` holds keywords of `solve`, and `notes` are for the report."""
-    folder = None if out is None else OutFolder(out, data.input_paths)
-    dataset = load(data)
-    problem = dataset.problem(k)
-    with naming_clients(dataset.legend.client_ids), live_progress() as progress:
-        from .._solve import solve
+    names = RESULT_NAMES if scheduler is None else BLOCKWISE_NAMES
+    folder = None if out is None else OutFolder(out, data.input_paths, names)
+    with ExitStack() as stack:
+        dataset: Dataset | OnWorkers
+        if scheduler is None:
+            dataset = load(data)
+            problem = dataset.problem(k)
+            from .._solve import solve
 
-        result = solve(problem, progress=progress, **search)
-    run = _Run(dataset, problem, result, result.status == "interrupted", notes)
-    try:
-        if dataset.baseline is not None or (compare and (folder or not as_json)):
-            _compare(run, search)
-        if tradeoff and not run.interrupted:
-            _trade_off(run, search)
-    except KeyboardInterrupt:
-        run.interrupted = True
-    finally:  # Whatever became of the extras, the plan is not lost.
-        with holding_ctrl_c() as interrupts:
+            solving: Callable[..., Result] = partial(solve, problem)
+        else:
+            from .cluster import load_on_workers
+
+            dataset, problem = stack.enter_context(load_on_workers(data, k, scheduler)), None
+            solving = dataset.solve
+        with naming_clients(dataset.legend.client_ids), live_progress() as progress:
+            result = solving(progress=progress, **search)
+        run = _Run(dataset, problem, result, result.status == "interrupted", notes)
+        try:
+            if isinstance(dataset, Dataset) and problem:
+                if dataset.baseline is not None or (compare and (folder or not as_json)):
+                    _compare(run, dataset, problem, search)
+                if tradeoff and not run.interrupted:
+                    _trade_off(run, problem, search)
+        except KeyboardInterrupt:
+            run.interrupted = True
+        finally:  # Whatever became of the extras, the plan is not lost.
+            # Saving from workers takes a pass over all clients, so Ctrl-C may end it.
+            interrupts = stack.enter_context(holding_ctrl_c()) if problem else []
             _deliver(run, search, folder, as_json)
     if run.interrupted or interrupts:
         raise SystemExit(INTERRUPTED)
 
 
-def _compare(run: _Run, search: dict[str, Any]) -> None:
-    from .._decide.comparison import compare, time_left
+def _compare(run: _Run, dataset: Dataset, problem: Problem, search: dict[str, Any]) -> None:
+    from .._analysis.comparison import compare, time_left
 
-    today = run.dataset.baseline
     with working("Comparing with other plans"):
-        run.comparison = compare(
-            run.problem,
-            run.result,
-            baseline=None if today is None else run.dataset.evaluate(today),
-            time_limit=time_left(run.result, search.get("time_limit")),
-        )
+        today = None if dataset.baseline is None else dataset.evaluate(dataset.baseline)
+        limit = time_left(run.result, search.get("time_limit"))
+        run.comparison = compare(problem, run.result, baseline=today, time_limit=limit)
     run.interrupted |= run.comparison.interrupted
 
 
-def _trade_off(run: _Run, search: dict[str, Any]) -> None:
-    from .._decide.tradeoff import tradeoff
+def _trade_off(run: _Run, problem: Problem, search: dict[str, Any]) -> None:
+    from .._analysis.tradeoff import tradeoff
 
     settings = {name: search[name] for name in ("time_limit", "seed") if name in search}
     with working("Tracing the trade-off"):
-        run.tradeoff = tradeoff(run.problem, fairest=run.result, **settings)
+        run.tradeoff = tradeoff(problem, fairest=run.result, **settings)
     run.interrupted |= any(plan.status == "interrupted" for plan in run.tradeoff)
 
 
 def _deliver(run: _Run, search: dict[str, Any], folder: OutFolder | None, as_json: bool) -> None:
-    extra = _extra_fields(run) if as_json or folder else {}
+    extra, dataset = _extra_fields(run) if as_json or folder else {}, run.dataset
     try:
         if as_json:
-            click.echo(to_json(plan_record(run.result, run.dataset.legend) | extra), nl=False)
+            click.echo(to_json(plan_record(run.result, dataset.legend) | extra), nl=False)
         else:
             _print(run)
     finally:  # A reader such as `head` may have closed the pipe.
         if folder is not None:
             with working("Saving"):
-                documents = report_documents(
-                    run.dataset.legend,
-                    run.problem,
-                    run.result,
-                    notes=run.notes,
-                    comparison=run.comparison,
-                    tradeoff=run.tradeoff,
-                )
-                save_result(folder, run.dataset, run.result, extra | {"search": search}, documents)
+                parts = {"notes": run.notes, "comparison": run.comparison, "tradeoff": run.tradeoff}
+                documents = report_documents(dataset.legend, run.problem, run.result, **parts)
+                described = dataset.options, dataset.inputs, dataset.legend
+                extra["search"] = search
+                blocks = None if isinstance(dataset, Dataset) else dataset.write_blocks
+                save_result(folder, *described, run.result, extra, documents, blocks)
             tell_saved(folder.path)
 
 
@@ -141,7 +151,7 @@ def _extra_fields(run: _Run) -> dict[str, Any]:
     legend = run.dataset.legend
     extra: dict[str, Any] = {}
     if run.comparison is not None:
-        from .._decide.comparison import comparison_json
+        from .._analysis.comparison import comparison_json
 
         extra["comparison"] = comparison_json(run.comparison, legend.site_ids)
     if run.tradeoff:

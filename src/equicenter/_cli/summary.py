@@ -9,12 +9,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .._decide import wording
-from .._decide.wording import Wording
+from .._analysis import wording
+from .._analysis.wording import Wording
 from .._files.legend import Legend
+from .._model.pair_cost import PairCost
 from .._model.result import Evaluation, Result
 from .._runtime.text import counted, printable
-from .failures import as_options
 
 _GROUPS_SHOWN = 20
 _SITES_SHOWN = 50
@@ -84,14 +84,10 @@ def _sites(plan: Evaluation, legend: Legend) -> Table:
     return table
 
 
-def _words(plan: Evaluation, legend: Legend) -> Wording:
-    return Wording(legend.unit, plan.z, plan.aggregate, legend.k_center)
-
-
 def _groups(plan: Evaluation, legend: Legend, today: Evaluation | None) -> Table:
     shown = 5 if legend.k_center else _GROUPS_SHOWN
     names = heapq.nlargest(shown, plan.group_costs, plan.group_costs.__getitem__)
-    words = _words(plan, legend)
+    words = legend.wording(plan)
     first = "Farthest clients" if legend.k_center else legend.group_heading or "Group"
     measure = words.cost_heading(words.cost)
     table = _table(first, "Size", measure, *([] if today is None else ["Today"]))
@@ -108,7 +104,7 @@ def _groups(plan: Evaluation, legend: Legend, today: Evaluation | None) -> Table
 
 
 def _verdict(plan: Evaluation, legend: Legend) -> list[tuple[str, str]]:
-    words = _words(plan, legend)
+    words = legend.wording(plan)
     worst = legend.group_names([plan.worst_group])[0]
     lines = []
     if legend.k_center:
@@ -121,7 +117,10 @@ def _verdict(plan: Evaluation, legend: Legend) -> list[tuple[str, str]]:
     if plan.aggregate == "sum":
         cost += " (a sum, not a mean)"
     elif plan.z != 1:
-        cost += f" (as if at {figure(plan.cost ** (1 / plan.z))} {legend.unit}".rstrip() + ")"
+        cost += (
+            f" (as if at {figure(PairCost(plan.z).distance_at(plan.cost))} {legend.unit}".rstrip()
+            + ")"
+        )
     lines.append(("Cost", cost))
     return lines + (_proof(plan, words) if isinstance(plan, Result) else [])
 
@@ -159,5 +158,5 @@ def _remarks(plan: Evaluation, legend: Legend) -> list[str]:
                 "plan. If that is not meant, merge it with another."
             )
     if isinstance(plan, Result):
-        remarks += map(as_options, plan.notes)
+        remarks += plan.notes
     return remarks

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from .._decide import wording
-from .._decide.comparison import compare, comparison_json, time_left
-from .._decide.sweep import gains_per_step, sweep
+from .._analysis import wording
+from .._analysis.comparison import compare, comparison_json, time_left
+from .._analysis.sweep import gains_per_step, sweep
 from .._files.dataset import Dataset
 from .._files.legend import Legend
 from .._files.options import DataOptions
@@ -61,7 +61,7 @@ def sweep_files(
 
 
 def _print(results: list[Result], legend: Legend, today: Evaluation | None) -> None:
-    words = wording.Wording(legend.unit, results[0].z, results[0].aggregate, legend.k_center)
+    words = legend.wording(results[0])
     worst = legend.group_names([result.worst_group for result in results])
     rows = [
         [
@@ -116,7 +116,7 @@ def _save(
                 legend, problem, largest, comparison=comparison, sweep=results
             )
             documents[_SWEEP_FILE] = sheet_text(columns)
-            save_result(folder, dataset, largest, extra, documents)
+            save_result(folder, dataset.options, dataset.inputs, legend, largest, extra, documents)
         tell_saved(folder.path)
     return comparison.interrupted or bool(interrupts)
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import io
+import logging
 import sys
 from typing import TYPE_CHECKING
+
+import click
 
 from .._runtime.text import printable
 
@@ -35,3 +38,28 @@ def make_console(stderr: bool = False) -> Console:
 def tell(message: str) -> None:
     """One line on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def _show_log(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    logger = logging.getLogger("equicenter")
+    if wanted and not any(isinstance(handler, _LogLines) for handler in logger.handlers):
+        handler, level = _LogLines(), logger.level
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        context.call_on_close(lambda: logger.removeHandler(handler))
+        context.call_on_close(lambda: logger.setLevel(level))
+
+
+verbose_option = click.option(
+    "-v",
+    "--verbose",
+    is_flag=True,
+    expose_value=False,
+    callback=_show_log,
+    help="Log each phase of the solver: its time, its size and why it ended.",
+)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -29,23 +30,26 @@ def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) ->
     DIR is a folder that --out wrote. The inputs are read again, and everything is recomputed by
     code that shares nothing with the search. The exit status is 1 if anything is wrong.
     """
-    from .._files.output.checking import verify_folder
+    from .._files.output.checking import stored_in_memory, verify_folder
     from .._files.output.folder import finish_pending
     from .._files.output.record import FORMAT, read_record, to_json
     from .._model.errors import InputWarning, VerificationError
     from .progress import working
 
     try:
-        with working("Checking"), warnings.catch_warnings():
+        with ExitStack() as stack, warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # They were shown when it was solved.
             finish_pending(folder)
             record = read_record(folder)
             if "partitions" in record:
-                from .cluster import verify_on_cluster
+                from .cluster import stored_on_workers
 
-                bound = verify_on_cluster(folder, record, scheduler, inputs)
+                stored = stack.enter_context(stored_on_workers(folder, record, inputs, scheduler))
             else:
-                bound = verify_folder(folder, record, inputs)
+                with working("Reading"):
+                    stored = stored_in_memory(folder, record, inputs)
+            with working("Checking"):
+                bound = verify_folder(folder, record, stored)
     except VerificationError as error:
         if as_json:
             click.echo(

@@ -1,22 +1,34 @@
 """Distances of every kind, behind one interface that yields blocks."""
 
-from .._model.problem import Problem
-from .._model.sources import GraphSource, TableSource
-from .base import Distances, Nearest, Need, Tile, to_costs
+from collections.abc import Callable
 
-__all__ = ["Distances", "Nearest", "Need", "Tile", "distances_of", "to_costs"]
+from .._model.assignment import AssignmentRule
+from .._model.model import Model
+from .._model.pair_cost import PairCost
+from .._model.sources import GraphSource, PointSource, Source, TableSource
+from .._runtime.budget import Budget
+from .base import Distances, Nearest, Need, Tile
+from .graph import GraphDistances
+from .points import PointDistances
+from .table import TableDistances
+
+__all__ = ["Distances", "Nearest", "Need", "Tile", "distances_between", "distances_of"]
 
 
-def distances_of(problem: Problem) -> Distances:
-    source, rules = problem._source, (problem._reach_limit, problem.unreachable_cost)
-    if isinstance(source, TableSource):
-        from .table import TableDistances
+_KINDS: dict[type, Callable[..., Distances]] = {
+    TableSource: TableDistances,
+    GraphSource: GraphDistances,
+    PointSource: PointDistances,
+}
 
-        return TableDistances(source, *rules)
-    if isinstance(source, GraphSource):
-        from .graph import GraphDistances
 
-        return GraphDistances(source, *rules)
-    from .points import PointDistances
+def distances_of(model: Model, budget: Budget | None = None) -> Distances:
+    """Their scans look at the clock of `budget`, and may raise `Stop`."""
+    distances = _KINDS[type(model.source)](model.source, model.assignment, model.pair_cost)
+    distances.budget = budget
+    return distances
 
-    return PointDistances(source, *rules)
+
+def distances_between(source: Source) -> Distances:
+    """With no limit on their length."""
+    return _KINDS[type(source)](source, AssignmentRule(), PairCost(1))

@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._model.assignment import AssignmentRule
+from .._model.pair_cost import PairCost
 from .._runtime.arrays import Array, Floats, Ints, indices
 from .._runtime.budget import Budget
 from .._runtime.kernels import kernel
@@ -27,13 +29,6 @@ class Need(NamedTuple):
 
 
 EVERY_PAIR = Need()
-
-
-def to_costs(lengths: Floats, z: float) -> Floats:
-    """Raise distances to the power z, in place."""
-    if z != 1:
-        lengths **= z
-    return lengths
 
 
 class Sheet(ABC):
@@ -86,9 +81,11 @@ class Nearest(NamedTuple):
 class Distances(ABC):
     """Distances from clients (rows) to candidates (columns). Unreachable is inf."""
 
-    def __init__(self, shape: tuple[int, int], limit: float, substitute: float | None) -> None:
+    budget: Budget | None = None  # For scans that are given none.
+
+    def __init__(self, shape: tuple[int, int], rule: AssignmentRule, pair_cost: PairCost) -> None:
         self.n_clients, self.n_candidates = shape
-        self._limit, self._substitute = limit, substitute
+        self._limit, self._substitute, self.pair_cost = rule.limit, rule.unreachable_cost, pair_cost
         # Freeing one large array teaches glibc to reuse blocks, rather than page each in anew.
         np.empty(30 * 2**20, np.uint8)
 
@@ -124,31 +121,30 @@ class Distances(ABC):
         columns: Ints | None = None,
         need: Need = EVERY_PAIR,
         budget: Budget | None = None,
-        power: float = 1,
+        costs: bool = False,
     ) -> Iterator[_Out]:
         """Yield `visit(tile)`, on all cores, for tiles that hold each row once.
 
-        Blocks hold distances raised to `power`. The tiles and their order do not depend on
-        the number of threads.
+        Blocks hold distances, or with `costs` the pairs' costs. The tiles and their order do
+        not depend on the number of threads.
         """
-        clock = budget or Budget()
+        clock = budget or self.budget or Budget()
         columns = indices(np.arange(self.n_candidates) if columns is None else columns)
         need = self._before_rules(need, len(rows))
         sheet = self._sheet(indices(rows), columns, need, clock)
         everywhere = np.arange(len(columns))
+        squared = costs and self.pair_cost.z == 2 and not self._has_rules
 
         def blocks(at: Ints, where: Ints | None) -> Iterator[tuple[Ints, Floats]]:
-            squares = sheet.square_filler(where) if power == 2 and not self._has_rules else None
+            squares = sheet.square_filler(where) if squared else None
             fill = squares or sheet.filler(where, need)
             width = len(columns if where is None else where)
             step = max(sheet.least_block_rows, sheet.block_pairs // max(width, 1))
             for start in range(0, len(at), step):
                 clock.check()
                 part = at[start : start + step]
-                yield (
-                    part,
-                    fill(part) if squares else to_costs(self._apply_rules(fill(part)), power),
-                )
+                block = self._apply_rules(fill(part))
+                yield part, self.pair_cost.in_place(block) if costs and not squares else block
 
         def work(at: Ints) -> _Out:
             where = sheet.near(at, need)

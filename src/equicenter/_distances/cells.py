@@ -1,4 +1,4 @@
-"""Splitting points into compact cells, for spatial pruning and for summaries."""
+"""Splitting points into compact cells, for spatial pruning and for aggregation."""
 
 from typing import NamedTuple
 

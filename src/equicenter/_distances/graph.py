@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._model.assignment import AssignmentRule
+from .._model.pair_cost import PairCost
 from .._model.sources import GraphSource
 from .._runtime.arrays import Array, Floats, Ints
 from .._runtime.budget import Budget
@@ -27,8 +29,8 @@ def _edge_arrays(edges: Any) -> _Edges:
 
 
 class GraphDistances(Distances):
-    def __init__(self, source: GraphSource, limit: float, substitute: float | None) -> None:
-        super().__init__(source.shape, limit, substitute)
+    def __init__(self, source: GraphSource, rule: AssignmentRule, pair_cost: PairCost) -> None:
+        super().__init__(source.shape, rule, pair_cost)
         self._clients, self._candidates = source.clients, source.candidates
         self._outward = _edge_arrays(source.edges)
         self._inward = _edge_arrays(source.edges.T.tocsr()) if source.directed else self._outward

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._model.assignment import AssignmentRule
+from .._model.pair_cost import PairCost
 from .._model.sources import EARTH_RADIUS_KM, PointSource
 from .._runtime.arrays import Floats, Ints, frozen
 from .._runtime.budget import Budget
@@ -47,8 +49,8 @@ def embed(points: Any, metric: str) -> Any:
 
 
 class PointDistances(Distances):
-    def __init__(self, source: PointSource, limit: float, substitute: float | None) -> None:
-        super().__init__(source.shape, limit, substitute)
+    def __init__(self, source: PointSource, rule: AssignmentRule, pair_cost: PairCost) -> None:
+        super().__init__(source.shape, rule, pair_cost)
         self.metric, self.p = source.metric, source.p
         self.clients = self.candidates = embed(source.clients, self.metric)
         if source.candidates is not source.clients:

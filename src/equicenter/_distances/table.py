@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._model.assignment import AssignmentRule
+from .._model.pair_cost import PairCost
 from .._model.sources import TableSource
 from .._runtime.arrays import Array, Floats, Ints, frozen
 from .._runtime.budget import Budget
@@ -17,8 +19,8 @@ _SPARSE_BATCH_ROWS = 256
 
 
 class TableDistances(Distances):
-    def __init__(self, source: TableSource, limit: float, substitute: float | None) -> None:
-        super().__init__(source.shape, limit, substitute)
+    def __init__(self, source: TableSource, rule: AssignmentRule, pair_cost: PairCost) -> None:
+        super().__init__(source.shape, rule, pair_cost)
         self._table = source.table
 
     def _stored_lengths(self) -> Array:

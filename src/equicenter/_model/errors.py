@@ -1,8 +1,43 @@
 """Everything that equicenter raises or warns about on purpose."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 _CLIENTS_NAMED = 5
+
+
+class Message(str):
+    """Text that keeps the parts that were added up to make it, so that a caller can respell some.
+
+    Write ``"Raise " + Keyword("max_distance") + "."``; an f-string would lose the parts.
+    """
+
+    parts: tuple[str, ...] = ()
+
+    def __add__(self, other: str) -> "Message":
+        return _joined(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return _joined(other, self)
+
+
+class Keyword(Message):
+    """The name of an argument, which the command line spells as a flag."""
+
+
+def _joined(*texts: str) -> Message:
+    message = Message("".join(texts))
+    message.parts = tuple(part for text in texts for part in getattr(text, "parts", ()) or [text])
+    return message
+
+
+def with_keywords_as(spell: Callable[[str], str], text: str) -> str:
+    return "".join(spell(p) if isinstance(p, Keyword) else p for p in _joined(text).parts)
+
+
+def message_of(error: BaseException) -> str:
+    """Like `str`, but with the parts."""
+    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
 
 
 class InputError(ValueError):
@@ -33,7 +68,7 @@ class InfeasibleError(Exception):
         self.reason = reason
         self.clients = tuple(int(client) for client in clients)
         self.least_k = least_k
-        super().__init__(reason, self.clients, least_k)
+        super().__init__(self.describe(), self.clients, least_k)
 
     def describe(self, names: Sequence[str] | None = None) -> str:
         """The message, calling client ``i`` by ``names[i]``."""
@@ -41,7 +76,11 @@ class InfeasibleError(Exception):
         text = ("client " if len(self.clients) == 1 else "clients ") + ", ".join(shown)
         if len(self.clients) > len(shown):
             text += f" and {len(self.clients) - len(shown):,} more"
-        return self.reason.replace("{clients}", text)
+        parts = _joined(self.reason).parts
+        return _joined(*(p.replace("{clients}", text) if "{clients}" in p else p for p in parts))
 
     def __str__(self) -> str:
-        return self.describe()
+        return str(self.args[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.reason, self.clients, self.least_k), vars(self)

@@ -1,18 +1,19 @@
 """What is to be solved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy import sparse
 
-from .._runtime.arrays import Floats
+from .assignment import AssignmentRule
 from .errors import InputError
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
-from .sources import PointSource, Source, TableSource, graph_source, point_source, table_source
-
-_COST_DIGITS = 290  # float64 ends near 1e±308; the rest is room for sums and prices.
+from .model import Model
+from .opening import OpeningRule
+from .pair_cost import PairCost
+from .sources import Source, TableSource, graph_source, point_source, table_source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,88 +141,18 @@ class Problem:
             "z": as_real(self.z, "z", 1),
             "keep": tuple(sorted(kept.tolist())),
         }
+        limit = math.inf
         if self.max_distance is not None:
             checked["max_distance"] = as_real(self.max_distance, "max_distance", finite=False)
+            # Computed distances get room for rounding.
+            room = 1 if isinstance(self._source, TableSource) else 1 + 1e-10
+            limit = checked["max_distance"] * room
         if self.unreachable_cost is not None:
             checked["unreachable_cost"] = as_real(self.unreachable_cost, "unreachable_cost")
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-        self._check_counts()
-        self._check_cost_range()
-        if self._anywhere:
-            self._check_anywhere()
-
-    def _check_counts(self) -> None:
-        if self.k > self.n_candidates:
-            what = "points" if self._anywhere else "candidates"
-            raise InputError(
-                f"k is {self.k}, but there are only {self.n_candidates} {what}. "
-                f"Lower k or add {what}."
-            )
-        if len(self.keep) > self.k:
-            raise InputError(
-                f"{len(self.keep)} sites are kept, but k is {self.k}. "
-                "Kept sites count toward k: raise k or keep fewer."
-            )
-
-    def _check_cost_range(self) -> None:
-        if self._longest == 0:
-            return
-        digits = self.z * math.log10(self._longest)
-        total = math.log10(self._groups.sizes.max()) if self.aggregate == "sum" else 0
-        if max(abs(digits), abs(digits + total)) > _COST_DIGITS:
-            raise InputError(
-                f"Distances of up to {self._longest:g} with z = {self.z:g} give costs beyond "
-                "the range of float64. Use a unit that brings distances nearer to 1, or lower z. "
-                "Mark an unreachable pair with inf rather than with a huge number."
-            )
-
-    def _refuse_underflow(self, cost: float, lengths: Floats) -> None:
-        """A plan's cost may be 0 only if it really is."""
-        if cost >= 10.0**-_COST_DIGITS:
-            return
-        if (longest := lengths[self._groups.counted].max(initial=0)) > 0:
-            raise InputError(
-                f"Distances of {longest:g} with z = {self.z:g} give costs below the range of "
-                "float64. Use a unit that brings distances nearer to 1, or lower z."
-            )
-
-    def _check_anywhere(self) -> None:
-        if self.keep or self.max_distance is not None:
-            raise InputError(
-                "keep and max_distance need a list of candidates. "
-                "Leave them out, or pass candidates other than 'anywhere'."
-            )
-
-    @property
-    def _reach_limit(self) -> float:
-        """`max_distance`, with room for rounding where distances are computed."""
-        if self.max_distance is None:
-            return math.inf
-        return self.max_distance * (1 if isinstance(self._source, TableSource) else 1 + 1e-10)
-
-    @property
-    def _always_reachable(self) -> bool:
-        """True only where it is known that every pair has a finite distance."""
-        if self.unreachable_cost is not None:
-            return True
-        return self.max_distance is None and self._source.complete
-
-    @property
-    def _longest(self) -> float:
-        """No finite distance is above this."""
-        return max(min(self._source.longest, self._reach_limit), self.unreachable_cost or 0)
-
-    @property
-    def _anywhere_divisor(self) -> float:
-        """The most by which free centres can beat centres on the clients."""
-        source = self._source
-        if not self._anywhere or not isinstance(source, PointSource):
-            return 1.0
-        if source.metric == "cosine":  # It is half the squared chord.
-            return 4.0**self.z
-        is_k_means = self.z == 2 and source.p == 2 and source.metric != "haversine"
-        return 2.0 if is_k_means else 2.0**self.z
+        vars(self).update(checked)
+        rules = OpeningRule(self.k, self.keep), AssignmentRule(limit, self.unreachable_cost)
+        model = Model(self._source, self._groups, PairCost(self.z), *rules, self._anywhere)
+        vars(self)["_model"] = model
 
     @property
     def n_clients(self) -> int:
@@ -254,9 +185,17 @@ class Problem:
         )
 
 
-def require_problem(problem: object) -> None:
+def model_of(problem: object) -> Model:
+    """The way in for every public function that takes a problem."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"Expected a Problem, not {type(problem).__name__}. "
             "Build one with Problem.from_points, from_matrix or from_graph."
         )
+    model: Model = vars(problem)["_model"]
+    return model
+
+
+def restated(problem: Problem, model: Model) -> Problem:
+    """The problem's settings, with the distances and groups of a model that was made from it."""
+    return replace(problem, _source=model.source, _groups=model.groups)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from .._runtime.arrays import Floats, Ints
-from . import summary
+from . import display
 
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "finished"]
 BoundSource = Literal["certificate", "rounding", "search"]
@@ -69,13 +69,13 @@ class Evaluation:
     aggregate: str
 
     def _facts(self) -> list[tuple[str, str]]:
-        return summary.plan_facts(self)
+        return display.plan_facts(self)
 
     def __repr__(self) -> str:
-        return summary.as_text(self._facts(), self)
+        return display.as_text(self._facts(), self)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._facts(), self)
+        return display.as_html(self._facts(), self)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,4 +97,4 @@ class Result(Evaluation):
     history: tuple[Progress, ...] = ()
 
     def _facts(self) -> list[tuple[str, str]]:
-        return summary.plan_facts(self) + summary.run_facts(self)
+        return display.plan_facts(self) + display.run_facts(self)

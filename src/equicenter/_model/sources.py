@@ -49,10 +49,10 @@ class PointSource:
     def shape(self) -> tuple[int, int]:
         return self.clients.shape[0], self.candidates.shape[0]
 
-    def between(self, points: Any, candidates: Any) -> "PointSource":
-        """Other points, checked, under the same metric."""
+    def between(self, points: Any, candidates: Any, name: str = "candidates") -> "PointSource":
+        """Other points, checked, under the same metric. Errors call the second lot `name`."""
         p = self.p if self.metric == "minkowski" else None
-        return point_source(points, candidates, self.metric, p)
+        return point_source(points, candidates, self.metric, p, name)
 
     def take(self, rows: Ints | None, columns: Ints | None) -> "PointSource":
         return replace(
@@ -102,6 +102,11 @@ class GraphSource:
 Source = PointSource | TableSource | GraphSource
 
 
+def as_dense(values: Any) -> Array:
+    """A new array."""
+    return values.toarray() if sparse.issparse(values) else np.array(values)
+
+
 def _freeze(values: Any) -> Any:
     if sparse.issparse(values):
         return freeze_sparse(values)
@@ -112,14 +117,16 @@ def _take(values: Any, rows: Ints | None) -> Any:
     return values if rows is None else _freeze(values[rows])
 
 
-def point_source(points: Any, candidates: Any, metric: str, p: float | None) -> PointSource:
+def point_source(
+    points: Any, candidates: Any, metric: str, p: float | None, name: str = "candidates"
+) -> PointSource:
     norm = _norm_of(metric, p)
     clients = sites = _as_points(points, "points", metric)
     if candidates is not None:
-        sites = _as_points(_in_column_order(candidates, points), "candidates", metric)
+        sites = _as_points(_in_column_order(candidates, points), name, metric)
         if sites.shape[1] != clients.shape[1]:
             raise InputError(
-                f"points has {clients.shape[1]} columns and candidates has {sites.shape[1]}. "
+                f"points has {clients.shape[1]} columns and {name} has {sites.shape[1]}. "
                 "Give both the same coordinates."
             )
         if sparse.issparse(clients) != sparse.issparse(sites):

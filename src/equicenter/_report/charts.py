@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._decide import wording
-from .._decide.comparison import PLAN_TITLES, Comparison
-from .._decide.tradeoff import TradeoffResult
-from .._decide.wording import Wording
+from .._analysis import wording
+from .._analysis.comparison import PLAN_TITLES, Comparison
+from .._analysis.tradeoff import TradeoffResult
+from .._analysis.wording import Wording
+from .._files.legend import Legend
 from .._model.result import Progress, Result
 from .projection import evenly
-from .setting import Setting
 from .style import FAINT, INK, PLAN_COLORS, Chart, add_legend, house_style, new_chart
 
 MOST_BARS = 12
@@ -27,10 +27,10 @@ _BOUND: dict[str, Any] = {"color": INK, "lw": 1.1, "ls": "--", "label": "Proven 
 
 
 @house_style()
-def group_bars(comparison: Comparison, setting: Setting) -> Chart:
+def group_bars(comparison: Comparison, legend: Legend) -> Chart:
     """Each plan's cost for the groups that are worst off. Names go above the bars, to fit."""
-    words = comparison._wording(setting.unit, setting.group_heading)
-    labels, costs = _bar_rows(comparison, setting, words)
+    words = comparison._wording(legend.unit, legend.group_heading)
+    labels, costs = _bar_rows(comparison, legend, words)
     pitch = len(costs) + 1.75
     chart, axes = new_chart(0.9 + 0.125 * pitch * len(labels), left=0.14)
     tops = pitch * np.arange(len(labels))
@@ -50,7 +50,7 @@ def group_bars(comparison: Comparison, setting: Setting) -> Chart:
 
 
 def _bar_rows(
-    comparison: Comparison, setting: Setting, words: Wording
+    comparison: Comparison, legend: Legend, words: Wording
 ) -> tuple[list[str], dict[str, list[float]]]:
     sizes = comparison.plans["fair"].group_sizes
     everyone = list(sizes)
@@ -59,7 +59,7 @@ def _bar_rows(
     def label(name: str, size: float) -> str:
         return _shortened(name) + ("" if words.each else f"  ({wording.size(size)})")
 
-    shown = [setting.group_name(name, words) if len(sizes) > 1 else "Everyone" for name in names]
+    shown = [legend.group_title(name, words) if len(sizes) > 1 else "Everyone" for name in names]
     labels = [label(text, sizes[name]) for text, name in zip(shown, names, strict=True)]
     costs = {key: [p.group_costs[name] for name in names] for key, p in comparison.plans.items()}
     if words.aggregate == "mean" and len(sizes) > 1:

@@ -5,24 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from .._model.problem import Problem
+from .._files.legend import Legend
+from .._model.model import Model
 from .._model.result import Evaluation
-from .setting import Setting
-from .sites import catchments, kept_sites
+from .sites import catchments
 
 
-def centers_geojson(plan: Evaluation, problem: Problem | None, setting: Setting) -> str | None:
+def centers_geojson(plan: Evaluation, model: Model | None, legend: Legend) -> str | None:
     """None unless the sites have a latitude and longitude."""
-    setting = setting.completed(problem)
-    points = setting.center_points(plan)
-    if not setting.geographic or points is None:
+    points = legend.center_points(plan)
+    if not legend.geographic or points is None:
         return None
     columns: dict[str, list[Any]] = {
-        "id": setting.site_names(plan),
-        "kept": kept_sites(setting.kept, plan).tolist(),
+        "id": legend.center_ids(plan),
+        "kept": legend.is_kept(plan).tolist(),
     }
-    if problem is not None:
-        served = catchments(problem, plan)
+    if model is not None:
+        served = catchments(model, plan)
         columns["people"] = served.people.tolist()
         for name, values in (("mean_distance", served.mean), ("longest_distance", served.longest)):
             columns[name] = [None if np.isnan(value) else value for value in values.tolist()]

@@ -1,6 +1,6 @@
 """A plan on the map: who travels how far, and where the sites are."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +12,12 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .._decide.wording import Wording
-from .._model.problem import Problem
+from .._files.legend import Legend
+from .._model.model import Model
 from .._model.result import Evaluation
 from .._model.sources import EARTH_RADIUS_KM
 from .._runtime.arrays import Bools, Floats, Ints
 from .projection import Layout, evenly
-from .sites import kept_sites
 from .style import FAINT, INK, PLAN_COLORS, WIDTH, Chart, add_legend, house_style
 
 MOST_DOTS = 20_000  # Beyond this, clients that share a cell of a grid are drawn as one.
@@ -45,11 +44,11 @@ class PlanMaps:
     """Maps of several plans, with one frame and one colour scale so that they compare."""
 
     def __init__(
-        self, problem: Problem, layout: Layout, plans: Iterable[Evaluation], words: Wording
+        self, model: Model, legend: Legend, layout: Layout, plans: Collection[Evaluation]
     ) -> None:
-        self._problem, self._layout, self._words = problem, layout, words
+        self._legend, self._layout, self._words = legend, layout, legend.wording(next(iter(plans)))
         plans = list(plans)
-        people = problem._groups.people
+        people = model.groups.people
         shown = np.flatnonzero((people > 0) & np.isfinite(layout.clients).all(axis=1))
         points = layout.clients[shown]
         self._low, self._high = _frame(np.vstack([points, *map(layout.centers, plans)]))
@@ -127,7 +126,7 @@ class PlanMaps:
 
     def _draw_sites(self, axes: Axes, plan: Evaluation, key: str) -> list[Line2D]:
         places = self._layout.centers(plan)
-        kept = kept_sites(self._problem.keep, plan) & (key != "baseline")
+        kept = self._legend.is_kept(plan) & (key != "baseline")
         numbered = key == "fair" and plan.k <= MOST_NUMBERED
         size = 12.5 if numbered else 9 if plan.k <= MOST_NUMBERED else 5
         name = "Today's site" if key == "baseline" else "New site"

@@ -9,18 +9,18 @@ import jinja2
 from matplotlib.figure import Figure
 
 from .. import __version__
-from .._decide import wording
-from .._decide.comparison import PLAN_TITLES, Comparison, describe_plan
-from .._decide.sweep import gains_per_step
-from .._decide.tradeoff import TradeoffResult
-from .._decide.wording import Wording
-from .._model.problem import Problem
+from .._analysis import wording
+from .._analysis.comparison import PLAN_TITLES, Comparison, describe_plan
+from .._analysis.sweep import gains_per_step
+from .._analysis.tradeoff import TradeoffResult
+from .._analysis.wording import Wording
+from .._files.legend import Legend
+from .._model.model import Model
 from .._model.result import Result
 from .._runtime.text import counted, printable
 from . import charts, maps, verdict
 from .projection import lay_out
-from .setting import Setting
-from .sites import catchments, kept_sites
+from .sites import catchments
 from .style import PLAN_COLORS, as_svg
 
 _ROWS_OPEN = 12  # Groups past these are folded away,
@@ -29,38 +29,41 @@ _MOST_ROWS = 2500  # and groups or sites past these are left to the CSV files.
 
 def render_report(
     result: Result,
+    model: Model | None,
+    legend: Legend,
     *,
-    problem: Problem | None = None,
-    setting: Setting | None = None,
+    command: str = "",
+    notes: Sequence[str] = (),
     comparison: Comparison | None = None,
     tradeoff: Sequence[TradeoffResult] = (),
     sweep: Sequence[Result] = (),
 ) -> str:
-    """Without `problem`, as when the clients do not fit in memory, only `result` is described."""
-    setting = (setting or Setting()).completed(problem)
-    words = setting.wording(problem, result)
-    served = None if problem is None else catchments(problem, result)
+    """Without `model`, as when the clients do not fit in memory, only `result` is described."""
+    words = legend.wording(result)
+    served = None if model is None else catchments(model, result)
     sweep = sorted(sweep, key=lambda plan: plan.k)
     page: dict[str, Any] = {
         "result": result,
-        "problem": problem,
-        "setting": setting,
+        "model": model,
+        "legend": legend,
+        "command": command,
+        "notes": notes,
         "words": words,
         "ending": verdict.ending(result),
-        "cautions": verdict.cautions(result, problem, served, words),
+        "cautions": verdict.cautions(result, model, served, words),
         "close_behind": sum(cost > 0.99 * result.cost for cost in result.group_costs.values()) - 1,
         "served": served,
-        "site_names": setting.site_names(result)[:_MOST_ROWS],
-        "kept": kept_sites(setting.kept, result),
+        "site_names": legend.center_ids(result)[:_MOST_ROWS],
+        "kept": legend.is_kept(result),
         "tradeoff": tradeoff,
         "tradeoff_chart": tradeoff and charts.tradeoff_curve(tradeoff, words),
         "sweep": list(zip(sweep, gains_per_step(sweep), strict=True)),
         "sweep_chart": sweep and charts.sweep_curve(sweep, words),
         "history_chart": charts.history_curve(result, words),
     }
-    if problem is not None:
-        comparison = comparison or describe_plan(problem, result)
-        page |= _comparison_parts(problem, comparison, setting, words)
+    if model is not None:
+        comparison = comparison or describe_plan(model, result)
+        page |= _comparison_parts(model, comparison, legend, words)
     else:
         page["groups"] = heapq.nlargest(
             _MOST_ROWS, result.group_costs, result.group_costs.__getitem__
@@ -69,12 +72,12 @@ def render_report(
 
 
 def _comparison_parts(
-    problem: Problem, comparison: Comparison, setting: Setting, words: Wording
+    model: Model, comparison: Comparison, legend: Legend, words: Wording
 ) -> dict[str, Any]:
     fair = comparison.plans["fair"]
-    layout = lay_out(problem, setting, fair)
-    atlas = maps.PlanMaps(problem, layout, comparison.plans.values(), words)
-    names = problem.group_names
+    layout = lay_out(model, legend, fair)
+    atlas = maps.PlanMaps(model, legend, layout, comparison.plans.values())
+    names = model.groups.names
     # A lone group is everyone, and a lone client has no spread of distances to tabulate.
     tabulated = len(names) > 1 and not words.each
     first = comparison._worst_groups(_ROWS_OPEN) if tabulated else []
@@ -82,11 +85,11 @@ def _comparison_parts(
     return {
         "layout": layout,
         "maps": {key: atlas.chart(plan, key) for key, plan in comparison.plans.items()},
-        "bars": charts.group_bars(comparison, setting),
+        "bars": charts.group_bars(comparison, legend),
         "average_standing": verdict.average_standing(comparison),
         "groups": [(row, names[row]) for row in first],
         "more_groups": [(row, names[row]) for row in rest if row not in first],
-        "unweighted": bool((problem._groups.people == 1).all()),
+        "unweighted": bool((model.groups.people == 1).all()),
     }
 
 

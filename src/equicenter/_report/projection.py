@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from .._distances import distances_of
-from .._model.problem import Problem
+from .._files.legend import Legend
+from .._model.model import Model
 from .._model.result import Evaluation
 from .._model.sources import PointSource
 from .._runtime.arrays import Floats, Ints
 from .._runtime.text import printable
-from .setting import Setting
 
 _ROWS_FITTED = 4000
 _COLUMNS_FITTED = 200
@@ -32,26 +32,28 @@ class Layout:
     axis_labels: tuple[str, str]  # Empty for an axis that measures nothing.
 
 
-def lay_out(problem: Problem, setting: Setting, plan: Evaluation) -> Layout:
-    if isinstance(problem._source, PointSource):  # Draw the space that distances are taken in.
-        setting = replace(setting, client_points=None).completed(problem)
-    points = setting.client_points
+def lay_out(model: Model, legend: Legend, plan: Evaluation) -> Layout:
+    if isinstance(model.source, PointSource):  # Draw the space that distances are taken in.
+        legend = replace(
+            legend, client_points=model.source.clients, site_points=model.source.candidates
+        )
+    points = legend.client_points
     if points is None:
-        return _sketch(problem, plan)
+        return _sketch(model, plan)
     kind: Literal["earth", "plane", "projection"]
-    if setting.geographic:
+    if legend.geographic:
         kind, (place, labels) = "earth", _earth(points)
     elif points.shape[1] <= 2:
-        kind, (place, labels) = "plane", _plane(points, setting)
+        kind, (place, labels) = "plane", _plane(points, legend)
     else:
         kind, (place, labels) = "projection", _principal_plane(points)
-    clients, sites = place(points), setting.site_points
+    clients, sites = place(points), legend.site_points
     candidates = None if sites is None or sites is points else place(sites)
     if candidates is not None and np.array_equal(candidates, clients):
         candidates = None
 
     def centers(plan: Evaluation) -> Floats:
-        known = setting.center_points(plan) if plan.center_points is None else plan.center_points
+        known = legend.center_points(plan) if plan.center_points is None else plan.center_points
         return _at_nearest_client(clients, plan) if known is None else place(known)
 
     return Layout(kind, clients, candidates, centers, labels)
@@ -80,11 +82,11 @@ def _earth(points: Floats) -> _Placing:
     return place, ("Longitude (°)", "Latitude (°)")
 
 
-def _plane(points: Any, setting: Setting) -> _Placing:
+def _plane(points: Any, legend: Legend) -> _Placing:
     width = points.shape[1]
-    unit = setting.unit if setting.scaling is None else "standard deviations"
+    unit = legend.unit if legend.scaling is None else "standard deviations"
     unit = f" ({unit})" if unit else ""
-    labels = [printable(f"{name}{unit}") for name in (setting.axis_names or "xy")[:width]] + [""]
+    labels = [printable(f"{name}{unit}") for name in (legend.axis_names or "xy")[:width]] + [""]
     return lambda rows: np.pad(_dense(rows), ((0, 0), (0, 2 - width))), (labels[0], labels[1])
 
 
@@ -108,12 +110,12 @@ def _principal_plane(points: Any) -> _Placing:
     return lambda rows: rows @ basis - middle, labels
 
 
-def _sketch(problem: Problem, plan: Evaluation) -> Layout:
+def _sketch(model: Model, plan: Evaluation) -> Layout:
     """Without coordinates, clients with like distances to a few sites are drawn together."""
     assert plan.centers is not None
-    spread = evenly(problem.n_candidates, _LANDMARKS // 2)
+    spread = evenly(model.n_candidates, _LANDMARKS // 2)
     landmarks = np.union1d(plan.centers[evenly(plan.k, _LANDMARKS)], spread)
-    trips = distances_of(problem).reachable_only().block(np.arange(problem.n_clients), landmarks)
+    trips = distances_of(model).reachable_only().block(np.arange(model.n_clients), landmarks)
     known = trips[np.isfinite(trips)]  # A few remote clients must not squeeze the rest together.
     trips = np.minimum(trips, np.quantile(known, 0.99) if len(known) else 0)
     if len(landmarks) == 1:

@@ -2,10 +2,10 @@
 
 from decimal import ROUND_CEILING
 
-from .._decide import wording
-from .._decide.comparison import Comparison
-from .._decide.wording import Wording
-from .._model.problem import Problem
+from .._analysis import wording
+from .._analysis.comparison import Comparison
+from .._analysis.wording import Wording
+from .._model.model import Model
 from .._model.result import OPTIMALITY_TOLERANCE, Result, relative_gap
 from .sites import Catchments
 
@@ -32,12 +32,12 @@ def ending(result: Result) -> str:
 
 
 def cautions(
-    result: Result, problem: Problem | None, served: Catchments | None, words: Wording
+    result: Result, model: Model | None, served: Catchments | None, words: Wording
 ) -> list[str]:
     notes = list(result.notes)
-    if problem is None or served is None:
+    if model is None or served is None:
         return notes
-    everyone = float(problem._groups.people.sum())
+    everyone = float(model.groups.people.sum())
     size = result.group_sizes[result.worst_group]
     usual = sum(result.group_sizes.values()) / len(result.group_sizes)
     if not words.each and size < min(wording.TINY_GROUP * everyone, usual / 2):
@@ -46,8 +46,8 @@ def cautions(
             f"people ({wording.percent(size / everyone)}). Every group has the same say whatever "
             "its size; if that is not what you want, merge it with another."
         )
-    if problem.unreachable_cost is not None and served.unserved > 0:
-        counted_as = f"{problem.unreachable_cost:g} {words.unit}".rstrip()
+    if model.assignment.unreachable_cost is not None and served.unserved > 0:
+        counted_as = f"{model.assignment.unreachable_cost:g} {words.unit}".rstrip()
         notes.append(
             f"{wording.people(served.unserved)} "
             f"({wording.percent(served.unserved / everyone)}) can reach none of these sites. "

@@ -6,9 +6,9 @@ from typing import NoReturn
 import numpy as np
 
 from .._distances import distances_of
-from .._model.errors import InputError
+from .._model.errors import InputError, Keyword
 from .._model.memory import require_memory
-from .._model.problem import Problem
+from .._model.model import Model
 from .._model.sources import GraphSource, PointSource, TableSource
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
@@ -21,22 +21,22 @@ _PAIRS_PER_TASK, _MOST_ROWS_PER_TASK = 2**27, 16
 
 
 def _refuse(who: str, needs: str, but: str, cure: str = _USE_AUTO) -> NoReturn:
-    raise InputError(f"{who} needs {needs}, but {but}. {cure}")
+    raise InputError(f"{who} needs {needs}, but " + but + f". {cure}")
 
 
-def rounding_of(problem: Problem) -> float:
+def rounding_of(model: Model) -> float:
     """The share of a distance by which the triangle inequality may be off."""
-    return 10 * _TABLE_ROUNDING if isinstance(problem._source, TableSource) else 1e-11
+    return 10 * _TABLE_ROUNDING if isinstance(model.source, TableSource) else 1e-11
 
 
-def require_listed(problem: Problem, who: str) -> None:
-    if problem._anywhere:
+def require_listed(model: Model, who: str) -> None:
+    if model.anywhere:
         cure = 'List candidates, or use the method "auto" (or "epas", in up to three dimensions).'
         _refuse(who, "a list of candidates", "the centres may go anywhere", cure)
 
 
-def require_euclidean(problem: Problem, who: str) -> None:
-    source = problem._source
+def require_euclidean(model: Model, who: str) -> None:
+    source = model.source
     if not isinstance(source, PointSource):
         cure = 'Use the method "projection" if they form a metric, and "auto" otherwise.'
         _refuse(who, "points in Euclidean space", "these distances have no midpoints", cure)
@@ -47,18 +47,18 @@ def require_euclidean(problem: Problem, who: str) -> None:
         _refuse(who, "points in Euclidean space", f"the metric is {source.metric}", cure)
 
 
-def require_metric(problem: Problem, who: str, budget: Budget, *, between: bool) -> None:
+def require_metric(model: Model, who: str, budget: Budget, *, between: bool) -> None:
     """With `between`, distances between two clients and between two candidates are needed too."""
-    source = problem._source
-    if problem._reach_limit < math.inf:
-        _refuse(who, "a metric", "max_distance makes some pairs unreachable")
+    source = model.source
+    if model.assignment.limit < math.inf:
+        _refuse(who, "a metric", Keyword("max_distance") + " makes some pairs unreachable")
     if isinstance(source, PointSource):
         if source.metric == "cosine":
             _refuse(who, "a metric", "cosine distance breaks the triangle inequality")
     elif isinstance(source, GraphSource):
         _check_graph(source, who)
     else:
-        _check_table(problem, who, budget, between)
+        _check_table(model, who, budget, between)
 
 
 def _check_graph(source: GraphSource, who: str) -> None:
@@ -75,12 +75,12 @@ def _check_graph(source: GraphSource, who: str) -> None:
         _refuse(who, "a metric", "some clients have no path to some candidates")
 
 
-def _check_table(problem: Problem, who: str, budget: Budget, between: bool) -> None:
-    n, m = problem.n_clients, problem.n_candidates
-    if not problem._always_reachable:
+def _check_table(model: Model, who: str, budget: Budget, between: bool) -> None:
+    n, m = model.n_clients, model.n_candidates
+    if not model.always_reachable:
         _refuse(who, "a metric", "the table has unreachable pairs")
     require_memory(24 * n * m, "Checking that the table is a metric", _USE_AUTO)
-    table = distances_of(problem).block(np.arange(n), budget=budget)
+    table = distances_of(model).block(np.arange(n), budget=budget)
     if between and (table.min(axis=0).any() or table.min(axis=1).any()):
         _refuse(
             who,

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._distances import distances_between
 from .._model.errors import InputError
 from .._model.inputs import as_indices, freeze_sparse
-from .._model.problem import Problem, require_problem
-from .._model.sources import PointSource
+from .._model.model import Model
+from .._model.problem import Problem, model_of
 from .._runtime.arrays import Ints, frozen
 from .._runtime.budget import Budget
 from ._assumptions import require_euclidean, require_listed
-from ._nets import distances_between
 
 # Some k of the closure of B serve each client within this many times its distance to the best
 # plan, plus its distance to B. With B alone it is 2.
@@ -23,21 +23,20 @@ _COORDINATES_AT_ONCE = 2**22
 
 def midpoint_closure(problem: Problem, centers: Any) -> Ints:
     """These candidates, and for each two of them the candidate nearest their midpoint."""
-    require_problem(problem)
-    require_listed(problem, "The midpoint closure")
-    require_euclidean(problem, "The midpoint closure")
-    centers = np.unique(as_indices(centers, problem.n_candidates, "centers", repeats=True))
+    model = model_of(problem)
+    require_listed(model, "The midpoint closure")
+    require_euclidean(model, "The midpoint closure")
+    centers = np.unique(as_indices(centers, model.n_candidates, "centers", repeats=True))
     if len(centers) == 0:
         raise InputError("centers is empty. List at least one candidate.")
-    return closure_of(problem, centers, Budget())
+    return closure_of(model, centers, Budget())
 
 
-def closure_of(problem: Problem, centers: Ints, budget: Budget) -> Ints:
-    source = problem._source
-    assert isinstance(source, PointSource)
-    sites, chosen = source.candidates, np.zeros(problem.n_candidates, bool)
+def closure_of(model: Model, centers: Ints, budget: Budget) -> Ints:
+    source = model.points
+    sites, chosen = source.candidates, np.zeros(model.n_candidates, bool)
     chosen[centers], ranks = True, np.arange(len(centers))
-    step = 1 + _COORDINATES_AT_ONCE * problem.n_candidates // (1 + len(centers) * sites.size)
+    step = 1 + _COORDINATES_AT_ONCE * model.n_candidates // (1 + len(centers) * sites.size)
     for begin in range(1, len(centers), step):
         if chosen.all():
             break

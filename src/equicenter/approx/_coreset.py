@@ -1,17 +1,18 @@
 """The ring coreset (the paper's Algorithm 1)."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._distances import Nearest
-from .._engine.record import Record
-from .._evaluate import group_costs
 from .._model.errors import InputError
 from .._model.inputs import as_count
-from .._model.problem import Problem, require_problem
+from .._model.model import Model
+from .._model.problem import Problem, model_of, restated
 from .._runtime.arrays import Floats, Ints
 from .._runtime.budget import Budget
+from .._solver.incumbent import Incumbent
 from ._accuracy import as_accuracy, stretch
 from ._assumptions import require_metric
 from ._merging import merged, movement_of, typical_distance
@@ -45,6 +46,15 @@ class Coreset:
         )
 
 
+class Merged(NamedTuple):
+    """As in `Coreset`."""
+
+    model: Model
+    clients: Ints
+    representatives: Ints
+    movement: float
+
+
 def coreset(
     problem: Problem, epsilon: float = 0.1, *, radius: str = "tight", seed: int = 0
 ) -> Coreset:
@@ -53,34 +63,35 @@ def coreset(
     `radius` is ``"tight"``, or ``"paper"`` for the published one, which merges far less. The
     distances must be a metric: points, an undirected graph, or a square table.
     """
-    require_problem(problem)
+    model = model_of(problem)
     if not isinstance(radius, str) or radius not in ("tight", "paper"):
         raise InputError(f"radius is {radius!r}. Choose tight or paper.")
     epsilon, budget = as_accuracy(epsilon), Budget()
     rng = np.random.default_rng(as_count(seed, "seed", 0))
-    require_metric(problem, "A coreset", budget, between=True)
-    record = Record(replace(problem, _anywhere=False), budget)
+    require_metric(model, "A coreset", budget, between=True)
+    incumbent = Incumbent(replace(model, anywhere=False), budget)
     with budget.until_stopped():
-        record.offer(relax(record, rng, _MOST_EXACT_PAIRS).plan)
-        assert record.nearest is not None
+        incumbent.offer(relax(incumbent, rng, _MOST_EXACT_PAIRS).plan)
+        assert incumbent.nearest is not None
         # This bound may rest on a cutoff or a search, so k-means gets no smaller divisor.
-        bound = record.lower_bound / (2**problem.z if problem._anywhere else 1)
-        return ring_coreset(problem, record.nearest, bound, epsilon, budget, radius)
+        bound = incumbent.lower_bound / (model.pair_cost(2) if model.anywhere else 1)
+        core = ring_coreset(model, incumbent.nearest, bound, epsilon, budget, radius)
+        return Coreset(restated(problem, core.model), *core[1:], epsilon, bound)
     raise KeyboardInterrupt  # With no time limit, nothing else stops it.
 
 
 def ring_coreset(
-    problem: Problem,
+    model: Model,
     nearest: Nearest,
     bound: float,
     epsilon: float,
     budget: Budget,
     radius: str = "tight",
-) -> Coreset:
+) -> Merged:
     """`nearest` gives every client's nearest of any centres. The movement is at most
     θ(ε) · bound^(1/z), so the accuracy holds for the plans that cost `bound` or more."""
-    rows, space = problem._groups.counted, Space.of(problem)
-    cells, radii = _rings(problem, nearest, bound, epsilon, radius)
+    rows, space = model.groups.counted, Space.of(model)
+    cells, radii = _rings(model, nearest, bound, epsilon, radius)
     owners, lengths = np.empty(len(rows), np.int64), np.empty(len(rows))
     order = np.argsort(cells, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
@@ -88,24 +99,24 @@ def ring_coreset(
         owners[at], lengths[at] = at[found.kept][found.representatives], found.distances
     is_kept = owners == np.arange(len(rows))
     kept = rows[is_kept]
-    if problem._anywhere and len(kept) < problem.k:  # Such a problem needs k points.
-        spare = np.setdiff1d(np.arange(problem.n_clients), kept)[: problem.k - len(kept)]
+    if model.anywhere and len(kept) < model.k:  # Such a problem needs k points.
+        spare = np.setdiff1d(np.arange(model.n_clients), kept)[: model.k - len(kept)]
         kept = np.union1d(kept, spare)
-    representatives = np.full(problem.n_clients, -1)
+    representatives = np.full(model.n_clients, -1)
     representatives[rows] = kept.searchsorted(rows[owners])
     if len(weightless := np.flatnonzero(representatives < 0)):
         found_near = space.distances.nearest(weightless, kept, budget=budget)
         representatives[weightless] = found_near.labels
-    small = merged(problem, kept, representatives[rows])
-    return Coreset(small, kept, representatives, movement_of(problem, lengths), epsilon, bound)
+    small = merged(model, kept, representatives[rows])
+    return Merged(small, kept, representatives, movement_of(model, lengths))
 
 
 def _rings(
-    problem: Problem, nearest: Nearest, bound: float, epsilon: float, radius: str
+    model: Model, nearest: Nearest, bound: float, epsilon: float, radius: str
 ) -> tuple[Ints, Floats]:
     """Per client with weight: a number for its centre and ring, and the radius of that net."""
-    rows, z = problem._groups.counted, problem.z
-    cost, inner = group_costs(problem, nearest.first).max(), typical_distance(problem, bound)
+    rows, z = model.groups.counted, model.pair_cost.z
+    cost, inner = model.group_costs(nearest.first).max(), typical_distance(model, bound)
     if cost == 0 or inner == 0:
         return nearest.labels[rows], np.zeros(len(rows))
     alpha = max(1.0, cost / bound)

@@ -6,19 +6,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._anywhere import FreeRecord, Placer, place_and_bound
-from .._anywhere.record import as_dense
-from .._engine.run import Run
-from .._evaluate import with_candidates
+from .._evaluate import with_centers
 from .._model.errors import InputError
-from .._model.result import Result
+from .._model.sources import as_dense
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
+from .._solver.continuous.method import place_and_bound
+from .._solver.continuous.placement import Placement
+from .._solver.driver import Request
+from .._solver.incumbent import Incumbent
 from ._accuracy import as_accuracy
 from ._assumptions import require_listed
 from ._coreset import ring_coreset
 from ._merging import for_search, typical_distance
-from ._search import Search, bound_from_root, earned, is_proven
+from ._restricted import Search, bound_from_root, claim_guarantee, is_proven
 
 _MOST_AXES = 3
 _MOST_CELLS = 500_000
@@ -27,11 +28,10 @@ _MOST_CELLS = 500_000
 _CORESET, _SEARCH, _SPACING, _WIDENING = 0.06, 0.25, 0.45, 0.12
 
 
-def run(request: Run) -> Result:
+def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> None:
     if request.method != "epas":
-        require_listed(request.problem, f'The method "{request.method}"')
-    record, epsilon = FreeRecord(request), as_accuracy(request.epsilon)
-    source, rng = record.source, np.random.default_rng(request.seed)
+        require_listed(incumbent.model, f'The method "{request.method}"')
+    source, epsilon = incumbent.model.points, as_accuracy(request.epsilon)
     if source.metric in ("cosine", "haversine") or source.clients.shape[1] > _MOST_AXES:
         flat = source.metric not in ("cosine", "haversine")
         fault = f"there are {source.clients.shape[1]}" if flat else f"the metric is {source.metric}"
@@ -39,42 +39,42 @@ def run(request: Run) -> Result:
             'With centres anywhere, the method "epas" lays a grid over one to three flat '
             f'dimensions, but {fault}. Use the method "auto", or list candidates.'
         )
-    with request.budget.until_stopped():
-        placer = place_and_bound(record, rng, bound=True)
-        while placer and record.cost > 0:
-            before = record.cost
-            _search_grid(record, placer, epsilon, rng)
-            if is_proven(record, 1 + epsilon) or record.cost == before:
+    with incumbent.budget.until_stopped():
+        placement = place_and_bound(incumbent, request, rng)
+        while placement and incumbent.cost > 0:
+            before = incumbent.cost
+            _search_grid(incumbent, placement, epsilon, rng)
+            if is_proven(incumbent, 1 + epsilon) or incumbent.cost == before:
                 break  # Otherwise a better plan has called for a finer grid.
-    return record.result(earned(record, 1 + epsilon))
+    claim_guarantee(incumbent, 1 + epsilon)
 
 
 def _search_grid(
-    record: FreeRecord, placer: Placer, epsilon: float, rng: np.random.Generator
+    incumbent: Incumbent, placement: Placement, epsilon: float, rng: np.random.Generator
 ) -> None:
-    problem, budget, z = record.problem, record.budget, record.problem.z
-    room, root = 1 - (1 + epsilon) ** (-1 / z), record.cost ** (1 / z)
-    assert record.nearest is not None
+    model, budget, z = incumbent.model, incumbent.budget, incumbent.model.pair_cost.z
+    room, root = 1 - (1 + epsilon) ** (-1 / z), model.pair_cost.distance_at(incumbent.cost)
+    assert incumbent.nearest is not None
     core = ring_coreset(
-        problem, record.nearest, record.cost, (1 + _CORESET * room) ** z - 1, budget
+        model, incumbent.nearest, incumbent.cost, model.pair_cost(1 + _CORESET * room) - 1, budget
     )
-    clients = as_dense(record.source.clients[core.clients])
-    spacing = _SPACING * room * typical_distance(problem, record.cost)
-    grid = grid_points(clients, spacing, _WIDENING * room, record.source.p, budget)
-    grid = np.vstack([grid, record.points])
-    sited = replace(with_candidates(for_search(core.problem), grid), k=problem.k)
+    clients = as_dense(incumbent.model.points.clients[core.clients])
+    spacing = _SPACING * room * typical_distance(model, incumbent.cost)
+    grid = grid_points(clients, spacing, _WIDENING * room, incumbent.model.points.p, budget)
+    grid = np.vstack([grid, incumbent.plan])
+    sited = replace(with_centers(for_search(core.model), grid), opening=model.opening)
     search = Search(sited, np.arange(len(grid)), np.empty(0, np.int64), budget)
-    search.record.offer(np.arange(len(grid) - problem.k, len(grid)))
-    points = grid[search.run(1 - (1 - _SEARCH * room) ** z, rng)]
+    search.incumbent.offer(np.arange(len(grid) - model.k, len(grid)))
+    points = grid[search.run(1 - model.pair_cost(1 - _SEARCH * room), rng)]
     with budget.overtime():
-        record.offer_points(points)
+        incumbent.offer(points)
     bound = (search.root_bound - _SPACING * room * root) / (1 + _WIDENING * room) - core.movement
-    record.prove(bound_from_root(record, bound))
-    record.notes[:] = [
-        f"The coreset kept {len(clients):,} of {problem.n_clients:,} clients, and the grid has "
+    incumbent.raise_bound(bound_from_root(incumbent, bound))
+    incumbent.notes[:] = [
+        f"The coreset kept {len(clients):,} of {model.n_clients:,} clients, and the grid has "
         f"{len(grid):,} points."
     ]
-    placer.polish(points)
+    placement.polish(points)
 
 
 def grid_points(

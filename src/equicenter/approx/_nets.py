@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._distances import Distances, Need, Tile, distances_of
-from .._distances.graph import GraphDistances
+from .._distances import Distances, Need, Tile, distances_between, distances_of
 from .._distances.points import PointDistances
-from .._distances.table import TableDistances
 from .._model.errors import InputError
 from .._model.inputs import as_real
-from .._model.problem import Problem
-from .._model.sources import EARTH_RADIUS_KM, GraphSource, PointSource, TableSource, point_source
+from .._model.model import Model
+from .._model.sources import EARTH_RADIUS_KM, TableSource, point_source
 from .._runtime.arrays import Floats, Ints, indices
 from .._runtime.budget import Budget
 from ._grid import grid_net
@@ -49,12 +47,6 @@ def net(points: Any, radius: float, *, metric: str = "euclidean", p: float | Non
     return space.net(np.arange(space.distances.n_clients), radius, Budget())
 
 
-def distances_between(source: PointSource | GraphSource) -> Distances:
-    if isinstance(source, PointSource):
-        return PointDistances(source, math.inf, None)
-    return GraphDistances(source, math.inf, None)
-
-
 class Space:
     """Distances within one set: the clients of a problem, or its candidates."""
 
@@ -62,18 +54,15 @@ class Space:
         self.distances = distances
 
     @classmethod
-    def of(cls, problem: Problem, *, candidates: bool = False) -> "Space":
+    def of(cls, model: Model, *, candidates: bool = False) -> "Space":
         """A table must have passed as a metric with a 0 in each row and each column."""
-        source = problem._source
+        source = model.source
         if isinstance(source, TableSource):
-            table = distances_of(problem).block(np.arange(problem.n_clients))
+            table = distances_of(model).block(np.arange(model.n_clients))
             # Whatever is at distance 0 from a member can stand for it.
-            table = (
-                table[table.argmin(axis=0)]
-                if candidates
-                else table.take(table.argmin(axis=1), axis=1)
-            )
-            return cls(TableDistances(TableSource(table, problem._longest, True), math.inf, None))
+            nearest = table.argmin(axis=0 if candidates else 1)
+            table = table.take(nearest, axis=0 if candidates else 1)
+            return cls(distances_between(TableSource(table, model.longest, True)))
         members = source.candidates if candidates else source.clients
         return cls(distances_between(replace(source, clients=members, candidates=members)))
 

@@ -1,23 +1,21 @@
 """`solve` and `verify` for a Dask data frame."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from dask.delayed import Delayed
 from distributed import Client
 
-from .._engine.run import Run
 from .._model.errors import InputError
-from .._model.problem import Problem
+from .._model.model import Model
 from .._model.result import Progress, Result
-from .._runtime.budget import Budget
-from ._checking import recheck
+from .._solver.blockwise.refinement import Refinement
+from .._solver.driver import Request
+from .._verify.result import recheck
 from ._cluster import connected
-from ._frames import Columns, find_columns, lazy_claims, lazy_partitions, lazy_result
+from ._frames import Columns, find_columns, lazy_claims, lazy_partitions, with_lazy_arrays
 from ._partition import rules_for
 from ._passes import Spread, sending_large_tasks, take_census
-from ._search import search
 
 
 def solve(
@@ -59,13 +57,15 @@ def solve(
     """
     columns = find_columns(frame, features, groups, group_weights, weights)
     rules = _rules(columns, candidates, k, metric, p, z, keep, max_distance, unreachable_cost)
-    request = Run.checked(rules, "auto", gap, time_limit, seed, 1, start, progress)
-    request.first_centers()  # Refuses a bad start before any data is read.
+    request = Request("auto", gap, time_limit, seed, start=start, progress=progress)
+    request.first_centers(rules)  # Refuses a bad start before any data is read.
     partitions = lazy_partitions(frame, columns)
     with connected(scheduler) as client:
         spread = _spread(client, partitions, rules, columns, aggregate)
-        outcome = search(spread, replace(request, budget=Budget(request.budget.time_limit)))
-        return lazy_result(outcome, partitions)
+        method = Refinement(spread)
+        return with_lazy_arrays(
+            request.run(method.solve, spread.model), method.prices, spread, partitions
+        )
 
 
 def verify(
@@ -104,12 +104,12 @@ def verify(
         return recheck(spread, result, claims)[0]
 
 
-def _rules(columns: Columns, candidates: Any, *settings: Any) -> Problem:
+def _rules(columns: Columns, candidates: Any, *settings: Any) -> Model:
     return rules_for(columns.coordinates_of(candidates), len(columns.features), *settings)
 
 
 def _spread(
-    client: Client, partitions: list[Delayed], rules: Problem, columns: Columns, aggregate: str
+    client: Client, partitions: list[Delayed], rules: Model, columns: Columns, aggregate: str
 ) -> Spread:
     held = client.compute(partitions)
     census = take_census(client, held)

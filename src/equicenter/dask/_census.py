@@ -1,14 +1,14 @@
 """Counting each partition, and from the counts, the groups of the whole."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._model.errors import InputError
 from .._model.groups import build_groups
-from .._model.problem import Problem
+from .._model.model import Model
 from .._runtime.arrays import Floats
 from ._partition import Layout, Partition, refuse_many_groups
 
@@ -63,7 +63,7 @@ class Census:
         """The mean and the standard deviation of each feature; 1 for one that does not vary."""
         return self.mean, np.where(self.high > self.low, np.sqrt(self.squares / sum(self.rows)), 1)
 
-    def layout(self, rules: Problem, grouping: Grouping, *, standardize: bool = False) -> Layout:
+    def layout(self, rules: Model, grouping: Grouping, *, standardize: bool = False) -> Layout:
         if not any(self.rows):
             raise InputError("There are no clients: every partition is empty.")
         sizes = dict(zip(grouping.count_columns, self.counts.tolist(), strict=True))
@@ -80,14 +80,10 @@ class Census:
         totals_row = {name: [size] for name, size in sizes.items()} or {"all": [0]}
         whole = build_groups(1, None, totals_row, None, grouping.aggregate)
         position = {name: group for group, name in enumerate(whole.names)}
+        positions = [{label: position.get(n, -1) for label, n in each.items()} for each in named]
+        model = replace(rules, groups=replace(whole, unit=0.0))
         return Layout(
-            rules,
-            whole.names,
-            whole.sizes,
-            whole.aggregate,
-            [{label: position.get(name, -1) for label, name in each.items()} for each in named],
-            np.flatnonzero(self.counts),
-            self.scaling if standardize else None,
+            model, positions, np.flatnonzero(self.counts), self.scaling if standardize else None
         )
 
 

@@ -3,7 +3,7 @@
 import functools
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -13,16 +13,16 @@ from dask import delayed
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from .._certificate.verify import require
 from .._files.messages import examples, suggestion
 from .._model.errors import InputError
 from .._model.inputs import named_columns
 from .._model.result import Result
+from .._solver.blockwise.price_rule import PriceRule
+from .._solver.blockwise.refinement import assign
+from .._verify.plan import require
 from ._census import Grouping
 from ._partition import Partition, make_partition
 from ._passes import Spread, Task, Work, naming
-from ._plans import assign
-from ._search import Outcome
 
 
 @dataclass(frozen=True)
@@ -113,15 +113,16 @@ def _opaque(value: Any) -> Delayed:
     return delayed(value, name=f"equicenter-{uuid.uuid4().hex}", traverse=False)
 
 
-def lazy_result(outcome: Outcome, partitions: Sequence[Delayed]) -> Result:
+def with_lazy_arrays(
+    result: Result, prices: PriceRule, spread: Spread, partitions: Sequence[Delayed]
+) -> Result:
     """The arrays rest on the frame alone, so they outlive the client that solved it."""
-    spread = outcome.spread
 
     def each(work: Work[Any]) -> list[Any]:
         run = functools.partial(delayed(Task.run), _opaque(Task(work, spread.layout)))
         return [run(*arguments) for arguments in zip(partitions, spread.first_rows, strict=True)]
 
-    def joined(parts: Sequence[Delayed], kind: type) -> da.Array:
+    def joined(parts: Sequence[Delayed], kind: type) -> Any:
         # One chunk per partition, even an empty one, so that it lines up with the frame.
         name = f"equicenter-{uuid.uuid4().hex}"
         chunks: Any = [
@@ -131,11 +132,13 @@ def lazy_result(outcome: Outcome, partitions: Sequence[Delayed]) -> Result:
         graph = HighLevelGraph.from_collections(name, layer, chunks)
         return da.Array(graph, name, (tuple(spread.rows),), kind)
 
-    assigned = each(functools.partial(assign, plan=outcome.plan))
+    assigned = each(functools.partial(assign, plan=np.asarray(result.centers)))
     labels, distances = ([pair[side] for pair in assigned] for side in range(2))
-    prices = each(outcome.pricing.prices)
-    return outcome.result(
-        joined(labels, np.int64), joined(distances, np.float64), joined(prices, np.float64)
+    return replace(
+        result,
+        labels=joined(labels, np.int64),
+        distances=joined(distances, np.float64),
+        certificate=replace(result.certificate, prices=joined(each(prices), np.float64)),
     )
 
 
@@ -144,9 +147,9 @@ def lazy_claims(spread: Spread, result: Result) -> list[Delayed | None]:
     sizes, columns = tuple(filter(None, spread.rows)), []
     for values in (result.labels, result.distances, result.certificate.prices):
         require(
-            np.shape(values) == (spread.n_clients,),
+            np.shape(values) == (sum(spread.rows),),
             f"The result does not have a label, a distance and a price for each of "
-            f"{spread.n_clients:,} clients.",
+            f"{sum(spread.rows):,} clients.",
         )
         columns.append(da.asarray(values).rechunk((sizes,)).to_delayed())
     claims = map(delayed(tuple), map(list, zip(*columns, strict=True)))

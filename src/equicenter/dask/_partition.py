@@ -1,7 +1,7 @@
-"""One worker's share of the clients, and the ordinary problem that it makes."""
+"""One worker's share of the clients, and the ordinary model that it makes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from .._model.errors import InputError
-from .._model.groups import Groups
 from .._model.inputs import as_client_weights, as_numbers, refuse_where
-from .._model.problem import Problem
-from .._model.sources import PointSource
+from .._model.model import Model
+from .._model.problem import Problem, model_of
 from .._runtime.arrays import Array, Floats, Ints
 
 MOST_GROUPS = 10_000
@@ -87,27 +86,12 @@ def refuse_many_groups(count: int) -> None:
 class Layout:
     """What a worker must know of the whole, to weigh its partition as one machine would."""
 
-    rules: Problem  # Holds the candidates and the settings. Its own clients mean nothing.
-    names: tuple[str, ...]
-    sizes: Floats
-    aggregate: str
+    model: Model  # The candidates, rules and groups. Its one client means nothing.
     positions: Sequence[Mapping[Any, int]]  # Per column of labels: each label's group.
     count_columns: Ints  # Those that have any weight.
     scaling: tuple[Floats, Floats] | None  # Means and deviations to take out of the points.
 
-    @property
-    def sites(self) -> PointSource:
-        assert isinstance(self.rules._source, PointSource)
-        return self.rules._source
-
-    def problem(self, points: Floats, matrix: sparse.csr_array, people: Floats) -> Problem:
-        """Some clients against every candidate. Groups may be empty in it."""
-        matrix.eliminate_zeros()
-        groups = Groups(matrix, self.names, self.sizes, people, self.aggregate, False, 0.0)
-        source = self.sites.between(points, self.sites.candidates)
-        return replace(self.rules, _source=source, _groups=groups)
-
-    def problem_of(self, partition: Partition) -> Problem:
+    def block_of(self, partition: Partition) -> Model:
         """Its costs and gains add up, over the partitions, to those of the whole."""
         points, people = partition.points, partition.people
         if self.scaling is not None:
@@ -116,9 +100,9 @@ class Layout:
             matrix = sparse.csr_array(partition.counts[:, self.count_columns])
         else:
             matrix = self._membership(partition, people)
-        if self.aggregate == "mean":
-            matrix.data /= self.sizes[matrix.indices]
-        return self.problem(points, matrix, people)
+        if self.model.groups.aggregate == "mean":
+            matrix.data /= self.model.groups.sizes[matrix.indices]
+        return self.model.with_clients(points, matrix, people)
 
     def _membership(self, partition: Partition, people: Floats) -> sparse.csr_array:
         counted, width = people > 0, len(partition.codes)
@@ -133,7 +117,7 @@ class Layout:
             raise InputError("The data has changed during the run. Solve again on a fixed copy.")
         starts = np.concatenate([[0], np.cumsum(counted) * width])
         entries = (np.repeat(people[counted], width), np.column_stack(groups).ravel(), starts)
-        return sparse.csr_array(entries, shape=(len(people), len(self.names)))
+        return sparse.csr_array(entries, shape=(len(people), self.model.n_groups))
 
 
 def rules_for(
@@ -146,11 +130,11 @@ def rules_for(
     keep: Any,
     max_distance: float | None,
     unreachable_cost: float | None,
-) -> Problem:
-    """The candidates and settings, checked as on one machine, as a problem with a token client."""
+) -> Model:
+    """The candidates and settings, checked as on one machine, as a model with a token client."""
     if sparse.issparse(candidates):
         candidates = candidates.toarray()
-    return Problem.from_points(
+    problem = Problem.from_points(
         np.ones((1, n_features)),
         k,
         candidates=candidates,
@@ -161,3 +145,4 @@ def rules_for(
         max_distance=max_distance,
         unreachable_cost=unreachable_cost,
     )
+    return model_of(problem)

@@ -10,29 +10,26 @@ from typing import Any, TypeVar
 import numpy as np
 from distributed import Client, Future
 
-from .._model.errors import InputError, VerificationError
-from .._model.problem import Problem
+from .._model.blocks import carry_on
+from .._model.errors import InputError, VerificationError, message_of
+from .._model.model import Model
 from ._census import Census
 from ._cluster import in_turn
 from ._partition import Layout, Partition
 
 _Out = TypeVar("_Out")
-# Takes a partition's problem, the number of its first client among all, and any extras.
+# Takes a partition's model, the number of its first client among all, and any extras.
 Work = Callable[..., _Out]
-
-
-def _carry_on() -> None:
-    """The check of a pass that must be finished."""
 
 
 def take_census(client: Client, partitions: Sequence[Future]) -> Census:
     counting = client.map(Census, partitions, pure=False)
-    return functools.reduce(Census.add, in_turn(client, counting, _carry_on))
+    return functools.reduce(Census.add, in_turn(client, counting, carry_on))
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The clients, held by the workers.
+    """`Blocks` that are held by the workers.
 
     Nothing is scattered, and no task leaves state behind, so Dask can redo on another worker
     whatever is lost with one.
@@ -44,15 +41,15 @@ class Spread:
     layout: Layout
 
     @property
-    def n_clients(self) -> int:
-        return sum(self.rows)
+    def model(self) -> Model:
+        return self.layout.model
 
     @property
     def first_rows(self) -> list[int]:
         return np.cumsum([0, *self.rows[:-1]]).tolist()
 
     def each(
-        self, work: Work[_Out], *extras: Sequence[Any], check: Callable[[], None] = _carry_on
+        self, work: Work[_Out], *extras: Sequence[Any], check: Callable[[], None] = carry_on
     ) -> Iterator[_Out]:
         """`work` on each partition that has rows. Each of `extras` has an item per partition."""
         check()
@@ -71,8 +68,7 @@ class Task:
 
     def run(self, partition: Partition, first_row: int, *extras: Any) -> Any:
         with naming(partition.name):
-            problem: Problem = self._layout.problem_of(partition)
-            return self._work(problem, first_row, *extras)
+            return self._work(self._layout.block_of(partition), first_row, *extras)
 
 
 def _same(value: _Out) -> _Out:
@@ -85,7 +81,7 @@ def naming(partition: str) -> Iterator[None]:
     try:
         yield
     except (InputError, VerificationError) as error:
-        raise type(error)(f"{partition}: {error}") from None
+        raise type(error)(f"{partition}: " + message_of(error)) from None
 
 
 @contextmanager

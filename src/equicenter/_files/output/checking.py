@@ -5,22 +5,25 @@ from __future__ import annotations
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..._certificate.verify import TOLERANCE, require, verify
+from ..._model.blocks import Blocks, InMemory
 from ..._model.errors import InputError, VerificationError
-from ..._model.problem import Problem
+from ..._model.problem import model_of
 from ..._model.result import Certificate, Result
+from ..._verify.plan import TOLERANCE, require
+from ..._verify.result import recheck
 from .. import limits
-from ..dataset import Dataset, load_dataset
+from ..dataset import load_dataset
 from ..legend import Legend
 from ..messages import quoted
 from ..names import Names
@@ -31,8 +34,15 @@ from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, RESULT_FILE
 from .record import checksum, damaged, file_hash, plan_record
 
 
-def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | None = None) -> float:
-    """Recompute all that the folder claims, and return the rechecked bound."""
+class Stored(NamedTuple):
+    """The inputs of a saved result, read again."""
+
+    blocks: Blocks
+    legend: Legend
+    claims: Sequence[Any] | None = None  # Per block. None if they are in the folder's own files.
+
+
+def stored_in_memory(folder: Path, record: dict[str, Any], inputs_folder: Path | None) -> Stored:
     with damage_reported(folder / RESULT_FILE):
         options = stored_options(record)
         sources = {
@@ -41,14 +51,21 @@ def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | No
         }
     with misfit_reported(folder):
         dataset = load_dataset(options, sources)
-        problem = dataset.problem(record.get("k", 0))
+        return Stored(InMemory(model_of(dataset.problem(record.get("k", 0)))), dataset.legend)
+
+
+def verify_folder(folder: Path, record: dict[str, Any], stored: Stored) -> float:
+    """Recompute all that the folder claims, and return the rechecked bound."""
     with damage_reported(folder / RESULT_FILE):
-        result = _stored_result(folder, record, dataset, problem)
-        bound = verify(problem, result)
-        check_record(record, result, dataset.legend)
-    for name, expected in sheets.plan_sheets(result, dataset.legend).items():
-        check_sheet(folder / name, expected)
-    check_unchanged(folder, record)
+        result = _stored_result(folder, record, stored)
+    claims = stored.claims or [(result.labels, result.distances, result.certificate.prices)]
+    bound, loads = recheck(stored.blocks, result, claims)
+    legend = replace(stored.legend, loads=loads)
+    with damage_reported(folder / RESULT_FILE):
+        _check_record(record, result, legend)
+    for name, expected in sheets.plan_sheets(result, legend).items():
+        _check_sheet(folder / name, expected)
+    _check_unchanged(folder, record)
     return bound
 
 
@@ -117,64 +134,53 @@ def require_same_input(path: str, sha256: str, entry: dict[str, str]) -> None:
     )
 
 
-@contextmanager
-def certificate_arrays(folder: Path) -> Iterator[Any]:
-    path = folder / CERTIFICATE_FILE
+def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Result:
+    model, legend, path = stored.blocks.model, stored.legend, folder / CERTIFICATE_FILE
+    labels: Any = None
+    distances: Any = None
     with damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
         size = sum(member.file_size for member in arrays.zip.infolist())
         limits.check_unpacked(str(path), path.stat().st_size, size)
-        yield arrays
-
-
-def known_centers(ids: Names, site_ids: Names) -> np.ndarray:
-    centers = ids.positions_in(site_ids)
-    require(
-        (centers >= 0).all(), f"The plan has unknown sites: {ids.take(centers < 0).examples()}."
-    )
-    return centers
-
-
-def _stored_result(
-    folder: Path, record: dict[str, Any], dataset: Dataset, problem: Problem
-) -> Result:
-    legend = dataset.legend
-    with certificate_arrays(folder) as arrays:
         certificate = Certificate(
             group_multipliers=arrays["group_multipliers"].astype(float),
-            prices=arrays["prices"].astype(float),
+            prices=np.zeros(0) if stored.claims else arrays["prices"].astype(float),
             cutoff=float(arrays["cutoff"]),
             bound=float(arrays["bound"]),
         )
-        free_points = arrays["center_points"].astype(float) if dataset.options.anywhere else None
+        free_points = arrays["center_points"].astype(float) if model.anywhere else None
 
-    centers = None
-    ids = Names([str(number + 1) for number in range(problem.k)])
+    centers, ids = None, Names.of_numbers(np.arange(model.k) + 1)
     if free_points is None:
         ids = Names(list(record["centers"]))
-        centers = known_centers(ids, legend.site_ids)
-    assignments = _read_sheet(folder / ASSIGNMENTS_FILE)
-    with damage_reported(folder / ASSIGNMENTS_FILE):
-        labels = _labels(assignments, ids)
-        distances = np.nan_to_num(_numbers(assignments["distance"]), nan=np.inf, posinf=np.inf)
+        centers = ids.positions_in(legend.site_ids)
+        unknown = ids.take(centers < 0)
+        require(not unknown, f"The plan has unknown sites: {unknown.examples()}.")
+    if not stored.claims:
+        assignments = _read_sheet(folder / ASSIGNMENTS_FILE)
+        with damage_reported(folder / ASSIGNMENTS_FILE):
+            labels = _labels(assignments, ids)
+            distances = np.nan_to_num(_numbers(assignments["distance"]), nan=np.inf, posinf=np.inf)
 
-    ours = list(problem.group_names)
+    ours = list(model.groups.names)
     library_name = dict(zip(legend.group_names(ours), ours, strict=True))
     require(
         record["group_costs"].keys() == library_name.keys()
         and record["worst_group"] in library_name,
         "The groups are not those of the input.",
     )
-    plain = ("cost", "k", "z", "aggregate", "lower_bound", "gap", "bound_source", "status")
+    words = ("k", "aggregate", "bound_source", "status", "guarantee", "method", "seed")
+    stated = {name: record[name] for name in words}
+    stated |= {name: float(record[name]) for name in ("cost", "z", "lower_bound", "gap", "seconds")}
     return Result(
         centers=centers,
         center_points=free_points,
         labels=labels,
         distances=distances,
-        group_costs={library_name[name]: cost for name, cost in record["group_costs"].items()},
-        group_sizes=dict(zip(ours, problem._groups.sizes.tolist(), strict=True)),
+        group_costs={library_name[name]: float(c) for name, c in record["group_costs"].items()},
+        group_sizes=dict(zip(ours, model.groups.sizes.tolist(), strict=True)),
         worst_group=library_name[record["worst_group"]],
         certificate=certificate,
-        **{name: record[name] for name in (*plain, "guarantee", "method", "seed", "seconds")},
+        **stated,
     )
 
 
@@ -204,7 +210,7 @@ def _close(claimed: Any, actual: Any) -> bool:
     )
 
 
-def check_record(record: dict[str, Any], result: Result, legend: Legend) -> None:
+def _check_record(record: dict[str, Any], result: Result, legend: Legend) -> None:
     """The fields of result.json that the library's own check does not see."""
     actual = plan_record(result, legend)
     sizes = [record["group_sizes"][name] for name in actual["group_sizes"]]
@@ -215,7 +221,7 @@ def check_record(record: dict[str, Any], result: Result, legend: Legend) -> None
     )
 
 
-def check_sheet(path: Path, expected: pa.Table) -> None:
+def _check_sheet(path: Path, expected: pa.Table) -> None:
     stored = _read_sheet(path)
     # Later releases may write more columns, so only those that the file has are compared.
     for name in dict.fromkeys([expected.column_names[0], *stored.column_names]):
@@ -228,7 +234,7 @@ def check_sheet(path: Path, expected: pa.Table) -> None:
         require(same, f"{path}: the column {quoted(name)} does not agree with the plan.")
 
 
-def check_unchanged(folder: Path, record: dict[str, Any]) -> None:
+def _check_unchanged(folder: Path, record: dict[str, Any]) -> None:
     """Compare the hashes that were stored when the folder was written."""
     require(
         record.get("checksum") == checksum(record),

@@ -3,6 +3,7 @@
 RESULT_FILE = "result.json"
 CENTERS_FILE = "centers.csv"
 ASSIGNMENTS_FILE = "assignments.csv"
+ASSIGNMENTS_FOLDER = "assignments"  # In place of that file, where workers hold the clients.
 GROUPS_FILE = "groups.csv"
 CERTIFICATE_FILE = "certificate.npz"
 REPORT_FILE = "report.html"
@@ -17,3 +18,4 @@ RESULT_NAMES = (
     REPORT_FILE,
     GEOJSON_FILE,
 )
+BLOCKWISE_NAMES = (*(name for name in RESULT_NAMES if name != ASSIGNMENTS_FILE), ASSIGNMENTS_FOLDER)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gzip
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import __version__
 from ..._model.result import Result
-from ..dataset import Dataset
+from ..legend import Legend
 from ..options import DataOptions
 from ..readers.source import Fingerprint
 from .filenames import CERTIFICATE_FILE
@@ -23,37 +23,42 @@ from .sheets import plan_sheets, write_sheet
 
 def save_result(
     folder: OutFolder,
-    dataset: Dataset,
+    options: DataOptions,
+    inputs: Mapping[str, Fingerprint],
+    legend: Legend,
     result: Result,
     extra: Mapping[str, Any],
     documents: Mapping[str, str],
+    write_blocks: Callable[[Result, Path], dict[str, Any]] | None = None,
 ) -> None:
-    """`extra` adds fields to result.json, and `documents` adds text files by name."""
-    record = plan_record(result, dataset.legend) | dict(extra)
-    record |= provenance(dataset.options, dataset.inputs, folder.path)
+    """`extra` adds fields to result.json, and `documents` adds text files by name.
+
+    `write_blocks` writes the values per client that workers hold, and returns more fields.
+    """
+    record = plan_record(result, legend) | dict(extra)
+    record |= _provenance(options, inputs, folder.path)
     with folder.writing(record) as draft:
-        for name, table in plan_sheets(result, dataset.legend).items():
+        for name, table in plan_sheets(result, legend).items():
             write_sheet(table, draft / name)
         arrays = {name: np.asarray(value) for name, value in vars(result.certificate).items()}
         if result.centers is None:  # As solved: scaling them back and forth would round.
             arrays["center_points"] = result.center_points
+        if write_blocks:
+            record.update(write_blocks(result, draft))  # It is read only once the block ends.
+            del arrays["prices"]
         np.savez(draft / CERTIFICATE_FILE, **arrays)  # type: ignore[arg-type]
-        write_documents(documents, draft)
-        for role, source in dataset.inputs.items():
+        for name, text in documents.items():
+            (draft / name).write_bytes(text.encode(errors="replace"))
+        for role, source in inputs.items():
             if source.piped is not None:
                 (draft / _copy_name(role)).write_bytes(gzip.compress(source.piped, 1, mtime=0))
-
-
-def write_documents(documents: Mapping[str, str], draft: Path) -> None:
-    for name, text in documents.items():
-        (draft / name).write_bytes(text.encode(errors="replace"))
 
 
 def _copy_name(role: str) -> str:
     return f"piped-{role}.gz"
 
 
-def provenance(
+def _provenance(
     options: DataOptions, inputs: Mapping[str, Fingerprint], folder: Path
 ) -> dict[str, Any]:
     """The fields of result.json that say what was solved."""

@@ -79,7 +79,7 @@ def assignment_columns(
 
 def _centers(plan: Evaluation, legend: Legend, ids: Names) -> pa.Table:
     columns: dict[str, Any] = {"site_id": ids.array}
-    columns["kept"] = np.isin([-1] * plan.k if plan.centers is None else plan.centers, legend.kept)
+    columns["kept"] = legend.is_kept(plan)
     if (served := legend.served(plan)) is not None:
         columns["clients"], columns["weight"] = served
     if (points := legend.center_points(plan)) is not None:

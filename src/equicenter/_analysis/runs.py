@@ -1,0 +1,41 @@
+"""What a series of runs on related problems has in common."""
+
+from typing import Any
+
+from .._model.errors import InputError
+from .._model.inputs import as_real
+from .._model.problem import Problem, model_of
+from .._model.result import Evaluation
+from .._runtime.budget import Budget
+
+_SHORTEST_RUN = 0.01  # Seconds. However late it is, a run returns a plan.
+
+
+def plan_of(result: Evaluation) -> Any:
+    """The centres, as `solve` takes them for `start` and `evaluate` for `centers`."""
+    return result.center_points if result.centers is None else result.centers
+
+
+def series_budget(time_limit: float | None) -> Budget:
+    return Budget(None if time_limit is None else as_real(time_limit, "time_limit", finite=False))
+
+
+def time_share(budget: Budget, runs_left: float) -> float | None:
+    """An even part of the time that remains. What one run leaves goes to the next."""
+    if budget.time_limit == float("inf"):
+        return None
+    return max(budget.remaining / runs_left, _SHORTEST_RUN)
+
+
+def require_plan_for(problem: Problem, plan: Evaluation, name: str) -> None:
+    model_of(problem)
+    if not isinstance(plan, Evaluation):
+        raise InputError(
+            f"{name} is a {type(plan).__name__}. Pass what `solve` or `evaluate` returned."
+        )
+    theirs = len(plan.distances), plan.z, plan.aggregate, tuple(plan.group_costs)
+    if theirs != (problem.n_clients, problem.z, problem.aggregate, problem.group_names):
+        raise InputError(
+            f"{name} has other clients, groups, z or aggregate than this problem. "
+            "Pass the problem that it came from."
+        )

@@ -1,1 +1,0 @@
-"""Finding plans and proving bounds, for distances of any kind."""

@@ -1,0 +1,16 @@
+"""The assignment rule: which open centre serves a client."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AssignmentRule:
+    """Each client goes to its nearest centre. `Distances.nearest` applies the rule.
+
+    A pair that is absent, or longer than `limit`, is unreachable. It counts as `unreachable_cost`
+    long if that is set, and cannot be used otherwise.
+    """
+
+    limit: float = math.inf
+    unreachable_cost: float | None = None

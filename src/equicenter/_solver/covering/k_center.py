@@ -1,0 +1,156 @@
+"""k-center: search over the radius, with a set cover at each (Minieka, 1970).
+
+A plan costs less than T exactly if its sites cover every client below T. Covers come from local
+search, and lower bounds from packings.
+"""
+
+import math
+
+import numpy as np
+
+from ..._model.model import Model
+from ..heuristics.seeding import farthest_first
+from ..incumbent import Incumbent
+from ..lagrangian.pricing import certify
+from ..reduction.neighbor_lists import TooManyPairs
+from ..tolerances import CUTOFF_MARGIN
+from .oracle import CoverOracle
+
+_FIRST_WORK, _FIRST_NODES = 2**23, 50
+_FIRST_SEARCHES = 25  # Before the first bound.
+_GROWTH = 3
+_QUICK_PROGRAM_ROWS = 300
+_FIRST_LEAP, _LEAST_LEAP = 0.2, 0.004  # How far below the best plan's radius a search aims.
+_FIRST_PRECISION = 0.2  # Of the gap that is wanted: how closely bisection brackets the bound.
+
+
+def is_k_center(model: Model) -> bool:
+    """Whether every group is one client."""
+    matrix = model.groups.matrix
+    return bool(matrix.nnz == matrix.shape[1])
+
+
+def solve_k_center(
+    incumbent: Incumbent, rng: np.random.Generator, *, bound: bool, exact: bool = True
+) -> None:
+    incumbent.offer(farthest_first(incumbent, rng))
+    if incumbent.cost == 0:
+        return
+    try:
+        search = _RadiusSearch(incumbent, rng)
+        with incumbent.phase("k-center", "no more gain", search.sizes):
+            search.solve(bound, exact)
+    except TooManyPairs:
+        incumbent.notes.append(
+            "The covering search stopped, because it would list too many pairs. "
+            "Fewer candidates would let it go on."
+        )
+
+
+class _RadiusSearch:
+    def __init__(self, incumbent: Incumbent, rng: np.random.Generator) -> None:
+        self._incumbent, self._oracle = incumbent, CoverOracle(incumbent, rng)
+        self._k = incumbent.model.opening.n_free
+        self._leap, self._plan = _FIRST_LEAP, incumbent.plan
+        self._bracketed = (0, False)  # The last bisection: its active clients, and if exact.
+
+    def sizes(self) -> dict[str, int]:
+        return {"active clients": len(self._oracle.active)}
+
+    def solve(self, bound: bool, exact: bool) -> None:
+        incumbent, work, nodes = self._incumbent, float(_FIRST_WORK), _FIRST_NODES
+        searches = _FIRST_SEARCHES
+        while not self._shrink(work, searches if bound else math.inf) and not incumbent.done:
+            self._bisect(exact=False)
+            searches *= 2
+        while bound and not incumbent.done:
+            # Programs cannot be paused, so they wait until the search has had as much time.
+            patient = work >= _FIRST_WORK * (len(self._oracle.active) / _QUICK_PROGRAM_ROWS) ** 2
+            self._bisect(exact=patient)
+            if not exact:
+                return
+            if patient and not incumbent.done:
+                self._settle(nodes)
+                nodes = min(nodes * _GROWTH, 2**30)
+            work *= _GROWTH
+            if not incumbent.done:
+                self._shrink(work)
+
+    def _shrink(self, work: float, searches: float = math.inf) -> bool:
+        """Find better plans, until a search of this much work fails just below the best.
+
+        Returns False if it has run out of `searches` instead.
+        """
+        incumbent, oracle = self._incumbent, self._oracle
+        while not incumbent.optimal:
+            if (searches := searches - 1) < 0:
+                return False
+            aim = incumbent.cost * incumbent.model.pair_cost(1 - self._leap)
+            cutoff = max(aim, (incumbent.cost + incumbent.lower_bound) / 2) * (1 - CUTOFF_MARGIN)
+            effort = work / 8 if self._leap else work
+            self._plan, covers = oracle.search(cutoff, self._k, self._plan, effort)
+            incumbent.offer(self._plan)
+            if covers:
+                if incumbent.cost >= cutoff and not oracle.admit_missed(self._plan, cutoff):
+                    break
+            elif self._leap:
+                self._leap = self._leap / 2 if self._leap > _LEAST_LEAP else 0.0
+                self._plan = incumbent.plan
+            else:
+                break
+        return True
+
+    def _bisect(self, *, exact: bool) -> None:
+        """Certify the largest radius at which even a fractional cover needs more than k sites."""
+        incumbent, oracle = self._incumbent, self._oracle
+        if self._bracketed == (len(oracle.active), exact):
+            return
+        self._bracketed = len(oracle.active), exact
+        low, high, best = (
+            incumbent.lower_bound * (1 + 2 * CUTOFF_MARGIN),
+            incumbent.cost * (1 + CUTOFF_MARGIN / 2),
+            None,
+        )
+        try:
+            while len(levels := oracle.levels(low, high)):
+                level = levels[min(len(levels) - 1, int(0.75 * len(levels)))]
+                prices = oracle.find_packing(
+                    level * (1 - CUTOFF_MARGIN), self._k, exact=exact, rechecked=True
+                )
+                if prices is None:
+                    high = level
+                else:
+                    low, best = level, prices
+                if (
+                    high - low < max(_FIRST_PRECISION * incumbent.gap, 1e-3) * low
+                    and high < incumbent.cost
+                ):
+                    break
+        finally:
+            if best is not None:
+                with incumbent.budget.overtime():
+                    self._certify(best, low * (1 - CUTOFF_MARGIN))
+
+    def _certify(self, prices: np.ndarray, cutoff: float) -> None:
+        """Scaled up far enough, the prices lift the certificate's bound to its cutoff."""
+        incumbent, model = self._incumbent, self._incumbent.model
+        scale = 2 * cutoff / (prices.sum() - self._k)
+        multipliers = np.full(model.n_groups, 1 / model.n_groups)
+        certify(incumbent, multipliers, prices * scale, cutoff)
+
+    def _settle(self, nodes: int) -> None:
+        """Ask the integer program for a plan below the target, while it keeps giving answers."""
+        incumbent, oracle = self._incumbent, self._oracle
+        while not incumbent.done:
+            levels = oracle.levels(incumbent.target, incumbent.cost)
+            level = min(levels[0] if len(levels) else math.inf, incumbent.cost)
+            cutoff = max(level * (1 - CUTOFF_MARGIN), incumbent.target)
+            plan, refuted = oracle.find_cover(cutoff, self._k, nodes)
+            if refuted:
+                incumbent.raise_bound(cutoff)
+            if plan is None:
+                return
+            incumbent.offer(plan)
+            oracle.admit_missed(plan, cutoff)
+            self._plan = plan
+            self._shrink(_FIRST_WORK)

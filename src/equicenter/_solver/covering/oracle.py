@@ -1,0 +1,194 @@
+"""The set-cover oracle: can k sites cover every client below a cutoff?
+
+It answers with a cover, or with a *packing*: prices on the clients that sum to more than k, of
+which no site covers more than 1. That is the dual of the covering program. It is asked of a few
+*active* clients, and those that a cover misses join them (Chen and Chen, 2009).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime.arrays import Bools, Floats, Ints
+from ..._runtime.kernels import entries, kernel
+from ..._runtime.sampling import draw
+from ..heuristics.seeding import filled, worst_of_each
+from ..incumbent import Incumbent
+from ..parameters import LISTS
+from ..reduction.neighbor_lists import Ragged, sorted_rows
+from ..tolerances import CUTOFF_MARGIN
+from .multiplicative_weights import balance
+from .programs import fractional_cover, integer_cover, is_small
+from .row_weighting import search_cover
+
+_ALL_ACTIVE_PAIRS = 2**24
+_LEAST_JOINING = 40
+
+
+class CoverOracle:
+    """A site covers a client, under a cutoff, if heaviest weight × cost is below that cutoff.
+
+    Kept sites are always open: the clients that they cover drop out of every question, and `k`
+    counts the other sites only. May raise `TooManyPairs`.
+    """
+
+    def __init__(self, incumbent: Incumbent, rng: np.random.Generator) -> None:
+        self._incumbent, self._rng, self._budget = incumbent, rng, incumbent.budget
+        model, n_clients = incumbent.model, incumbent.model.n_clients
+        self._kept, self._groups = model.opening.kept, model.groups
+        self._weight, self._hard = np.ones(n_clients, np.int64), np.zeros(n_clients, bool)
+        self._useful = np.zeros(model.n_candidates, bool)
+        self.active: Ints = np.empty(0, np.int64)
+        self._listed, self._listed_below = _no_rows(), math.inf
+        if n_clients * model.n_candidates <= _ALL_ACTIVE_PAIRS:
+            self.active = self._groups.counted
+        else:
+            self.admit_missed(incumbent.plan, incumbent.cost / 2)
+
+    def admit_missed(self, plan: Ints, cutoff: float) -> bool:
+        """Make active some of the clients that the plan misses. Returns whether there are any."""
+        incumbent, rows = self._incumbent, self._groups.counted
+        near = incumbent.distances.nearest(rows, plan)
+        burden = self._groups.heaviest[rows] * incumbent.model.pair_cost(near.first)
+        missed = np.setdiff1d(np.flatnonzero(burden >= cutoff), rows.searchsorted(self.active))
+        # The worst client of each cluster: those lie far apart, so none is redundant.
+        joining = worst_of_each(missed, burden, near.labels)
+        if math.isinf(cutoff):  # There is no worst among the unreached, so take many.
+            count = max(_LEAST_JOINING, len(self.active))
+            joining = np.union1d(joining, missed[draw(np.ones(len(missed)), count, self._rng)])
+        self.active = np.concatenate([self.active, rows[joining]])
+        return bool((burden >= cutoff).any())
+
+    def _pairs(self) -> Ragged:
+        """The active clients' pairs that are no dearer than the best plan, with weighted costs."""
+        incumbent, pair_cost = self._incumbent, self._incumbent.model.pair_cost
+        if incumbent.cost < pair_cost(0.8) * self._listed_below:
+            self._listed, self._listed_below = _no_rows(), incumbent.cost
+        old = self._listed
+        if len(rows := self.active[len(old.starts) - 1 :]):
+            heaviest, sites = self._groups.heaviest[rows], np.arange(len(self._useful))
+            reach = pair_cost.distance_at(incumbent.cost / heaviest) * (1 + CUTOFF_MARGIN)
+            room = LISTS.largest - len(old.ids)
+            new = sorted_rows(incumbent.distances, rows, sites, reach, room)
+            self._listed = Ragged(
+                np.concatenate([old.starts, old.starts[-1] + new.starts[1:]]),
+                np.concatenate([old.ids, new.ids]),
+                np.concatenate([old.value, new.value * np.repeat(heaviest, np.diff(new.starts))]),
+            )
+        return self._listed
+
+    def levels(self, above: float, below: float) -> Floats:
+        """The weighted costs of listed pairs in this range, ascending; a sample if very many."""
+        costs = self._pairs().value
+        costs = costs[(costs > above) & (costs < below)]
+        return np.unique(costs[:: 1 + len(costs) // 2**18])
+
+    def _cover_matrix(self, cutoff: float, spared: Ints | None = None) -> tuple[Ints, Any]:
+        """The active clients that the kept sites miss, and which sites cover each.
+
+        Given `spared` sites, all others that cover the same clients are merged into one. They
+        are told apart by a hash, so a proof that is not rechecked must not rest on that.
+        """
+        pairs, alive = self._pairs(), np.ones(len(self._useful), np.bool_)
+        if spared is not None:
+            words = self._rng.integers(2**63, size=len(self.active))
+            hashes = np.zeros(len(alive), np.int64)
+            _hash_covers(pairs, cutoff, words, hashes)
+            alive[:] = False
+            alive[np.concatenate([np.unique(hashes, return_index=True)[1], spared, self._kept])] = (
+                True
+            )
+        starts, sites = _covers(pairs, cutoff, alive)
+        matrix = sparse.csr_array(
+            (np.ones(len(sites)), sites, starts), (len(self.active), len(alive))
+        )
+        if len(self._kept) == 0:
+            return self.active, matrix
+        missed = np.flatnonzero(np.diff(matrix[:, self._kept].indptr) == 0)
+        return self.active[missed], matrix[missed]
+
+    def _with_kept(self, sites: Ints, k: int) -> Ints:
+        plan = np.union1d(self._kept, sites)
+        return filled(plan, k + len(self._kept), len(self._useful), self._rng)
+
+    def search(self, cutoff: float, k: int, start: Ints, work: float) -> tuple[Ints, bool]:
+        """A plan, and whether it covers every active client."""
+        start = np.setdiff1d(self._with_kept(start, k), self._kept)
+        rows, matrix = self._cover_matrix(cutoff, start)
+        weight = 1 + self._weight[rows] // 2  # Weights from earlier searches are halved.
+        sites, covers = search_cover(matrix, start, weight, work, self._rng, self._budget)
+        self._weight[rows] = weight
+        return self._with_kept(sites, k), covers
+
+    def find_packing(self, cutoff: float, k: int, *, exact: bool, rechecked: bool) -> Floats | None:
+        """Prices per client that sum to more than k, of which no site covers more than 1.
+
+        Unless `exact`, a close call may be missed. `rechecked` says that they will be certified.
+        """
+        rows, matrix = self._cover_matrix(
+            cutoff, np.flatnonzero(self._useful) if rechecked else None
+        )
+        prices, lonely = np.zeros(len(self._hard)), rows[np.diff(matrix.indptr) == 0]
+        if len(lonely):
+            prices[lonely[0]] = k + 1
+            return prices
+        if len(rows) <= k:
+            return None
+        hard = self._hard[rows]
+        if not is_small(matrix):
+            rough = balance(matrix, k, self._budget)
+            prices[rows] = rough.prices
+            if prices.sum() > k * (1 + 1e-6):
+                return prices
+            if rough.enough <= k or not exact:
+                return None
+            hard[np.argsort(-rough.prices, kind="stable")[: 3 * k]] = True
+            self._useful[np.argsort(-rough.shares, kind="stable")[: 5 * k]] = True
+        found, _ = fractional_cover(matrix, k, hard, self._useful, self._rng, self._budget)
+        self._hard[rows] |= hard
+        if found is None:
+            return None
+        prices[rows] = found
+        return prices
+
+    def find_cover(self, cutoff: float, k: int, nodes: int) -> tuple[Ints | None, bool]:
+        """A plan that covers the hardest clients, if found; and whether none can exist."""
+        rows, matrix = self._cover_matrix(cutoff)
+        if len(rows) == 0:
+            return self._with_kept(self._kept, k), False
+        if not np.diff(matrix.indptr).all():
+            return None, True
+        hard = self._hard[rows]
+        hard[np.argsort(-self._weight[rows], kind="stable")[: max(_LEAST_JOINING, 4 * k)]] = True
+        sites, refuted = integer_cover(matrix, k, hard, nodes, self._rng, self._budget)
+        self._hard[rows] = hard
+        return None if sites is None else self._with_kept(sites, k), refuted
+
+
+def _no_rows() -> Ragged:
+    return Ragged(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
+
+
+@kernel
+def _hash_covers(pairs: Ragged, cutoff: float, words: Ints, hashes: Ints) -> None:
+    for row in range(len(words)):
+        for entry in entries(pairs.starts, row):
+            if pairs.value[entry] >= cutoff:
+                break
+            hashes[pairs.ids[entry]] ^= words[row]
+
+
+@kernel
+def _covers(pairs: Ragged, cutoff: float, alive: Bools) -> tuple[Ints, Ints]:
+    starts, sites = np.empty(len(pairs.starts), np.int64), np.empty(len(pairs.ids) + 1, np.int64)
+    starts[0] = size = 0
+    for row in range(len(starts) - 1):
+        for entry in entries(pairs.starts, row):
+            if pairs.value[entry] >= cutoff:
+                break
+            sites[size] = pairs.ids[entry]
+            size += alive[pairs.ids[entry]]
+        starts[row + 1] = size
+    return starts, sites[:size]

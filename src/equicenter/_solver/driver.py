@@ -1,0 +1,106 @@
+"""One run of any method: its arguments, its clock, and how its incumbent becomes a result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._evaluate import score
+from .._model.errors import InputError
+from .._model.inputs import as_count, as_indices, as_real
+from .._model.model import Model
+from .._model.result import OPTIMALITY_TOLERANCE, Evaluation, Progress, Result, Status, relative_gap
+from .._runtime.arrays import Ints
+from .._runtime.budget import Budget
+from .incumbent import Incumbent
+
+_SECONDS_PER_GROUP = 5e-7  # To list it in the result, which counts where there are millions.
+
+# It may be ended by `Stop` at any point after its first plan. It returns the evaluation of the
+# best plan if the clients are not in memory.
+Method = Callable[[Incumbent, "Request", np.random.Generator], Evaluation | None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of one call to `solve`."""
+
+    method: str = "auto"
+    gap: float = 0.01
+    time_limit: float | None = 60
+    seed: int = 0
+    epsilon: float = 0.1
+    start: Any = None
+    progress: Callable[[Progress], object] | None = None
+
+    def __post_init__(self) -> None:
+        if as_real(self.gap, "gap") > 1:
+            raise InputError(
+                f"gap is a share of the cost, at most 1; got {self.gap!r}. 1% is 0.01."
+            )
+        if as_real(self.epsilon, "epsilon") == 0:
+            raise InputError("epsilon must be above 0. For a proof of optimality, use gap=0.")
+        if self.progress is not None and not callable(self.progress):
+            raise InputError("progress must be a function that takes a Progress, such as print.")
+        if self.time_limit is not None:
+            as_real(self.time_limit, "time_limit", finite=False)
+        as_count(self.seed, "seed", 0)
+
+    def first_centers(self, model: Model) -> Ints:
+        """The kept sites, and as many of `start` as there is room for."""
+        kept = model.opening.kept
+        if self.start is None:
+            return kept
+        start = self.start.centers if isinstance(self.start, Evaluation) else self.start
+        start = as_indices(start, model.n_candidates, "start")
+        if len(start) > model.k:
+            raise InputError(f"start has {len(start)} centres, but k is {model.k}. List fewer.")
+        return np.concatenate([kept, start[~np.isin(start, kept)]])[: model.k]
+
+    def run(self, method: Method, model: Model) -> Result:
+        budget, plan = Budget(self.time_limit), None
+        with budget.catching_ctrl_c():
+            incumbent = Incumbent(model, budget, float(self.gap), self.progress)
+            budget.heartbeat = incumbent.heartbeat
+            budget.for_result = _SECONDS_PER_GROUP * model.n_groups
+            with budget.until_stopped(), incumbent.phase(self.method):
+                plan = method(incumbent, self, np.random.default_rng(self.seed))
+            if not len(incumbent.plan):
+                raise KeyboardInterrupt
+            incumbent.report()
+            incumbent.distances.budget = None
+            plan = plan or score(model, incumbent.plan, incumbent.distances, incumbent.nearest)
+        gap = relative_gap(plan.cost, incumbent.lower_bound)
+        return Result(
+            **vars(plan),
+            lower_bound=incumbent.lower_bound,
+            gap=gap,
+            certificate=incumbent.certificate,
+            bound_source=incumbent.bound_source,
+            status=self._status(gap, budget),
+            guarantee=incumbent.guarantee,
+            method=self.method,
+            seed=int(self.seed),
+            seconds=budget.elapsed,
+            notes=tuple(incumbent.notes),
+            history=tuple(incumbent.history),
+        )
+
+    def _status(self, gap: float, budget: Budget) -> Status:
+        if budget.interrupted:
+            return "interrupted"
+        if gap <= OPTIMALITY_TOLERANCE:
+            return "optimal"
+        if budget.timed_out:
+            return "time_limit"
+        return "gap_reached" if gap <= self.gap else "finished"
+
+
+def note_if_unbounded(incumbent: Incumbent, n_clients: int, cure: str) -> None:
+    if incumbent.budget.timed_out and incumbent.lower_bound == 0 < incumbent.cost:
+        incumbent.notes.append(
+            "The bound is 0 because time ran out first: a bound needs a pass over all "
+            f"{n_clients * incumbent.model.n_candidates:,} pairs of a client and a candidate. "
+            f"Allow more time, or {cure}."
+        )

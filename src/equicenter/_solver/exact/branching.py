@@ -1,0 +1,66 @@
+"""Choosing the set of sites to branch on, and the children that it makes."""
+
+import numpy as np
+
+from ..._runtime.arrays import Floats, Ints
+from ..._runtime.kernels import entries, kernel
+from ..lagrangian.volume import CLOSED, FREE, DualState, Relaxation
+from ..tolerances import LEAST_BRANCHING_SHARE
+
+
+def branching_set(relaxation: Relaxation, dual: DualState) -> Ints:
+    """Sites of one label, and not the whole of a region."""
+    region, opened = relaxation.region, dual.average.opened
+    sizes = np.bincount(region - CLOSED, minlength=2)
+    client, label, within = _best_ball(relaxation, opened)
+    if client >= 0:
+        starts, sites, costs = relaxation.by_client
+        row = slice(starts[client], starts[client + 1])
+        inside = sites[row][(costs[row] < within) & (region[sites[row]] == label)]
+        if 0 < len(inside) < sizes[label - CLOSED]:
+            return inside
+    undecided = (region == FREE) | ((region >= 0) & (sizes[region - CLOSED] > 1))
+    return np.array([np.where(undecided, opened * (1.001 - opened), -1).argmax()])
+
+
+def split(region: Ints, n_regions: int, k: int, inside: Ints) -> list[tuple[Ints, int]]:
+    """The plans with no centre inside, and those with at least one."""
+    label = region[inside[0]]
+    without, within = region.copy(), region.copy()
+    without[inside] = CLOSED
+    if label != FREE:
+        within[region == label] = FREE
+        within[inside] = label
+        return [(without, n_regions), (within, n_regions)]
+    if n_regions == k:
+        return [(without, n_regions)]
+    within[inside] = n_regions
+    return [(without, n_regions), (within, n_regions + 1)]
+
+
+@kernel
+def _best_ball(relaxation: Relaxation, opened: Floats) -> tuple[int, int, float]:
+    """A client, label and cost that mark out a set of sites to branch on; client -1 if none.
+
+    The best set holds about half a centre of the fractional plan, far from the other half.
+    """
+    starts, sites, costs = relaxation.by_client
+    region, best_score, best = relaxation.region, 0.0, (-1, FREE, 0.0)
+    for p in range(len(starts) - 1):
+        label, mass, last = CLOSED, 0.0, 0.0
+        for entry in entries(starts, p):
+            site, cost = sites[entry], costs[entry]
+            if opened[site] < LEAST_BRANCHING_SHARE or region[site] == CLOSED:
+                continue
+            if label == CLOSED:
+                label = region[site]
+            if mass > 0 and cost > last:
+                score = mass * (1 - mass) * (cost - last)
+                if score > best_score:
+                    best_score, best = score, (p, label, (cost + last) / 2)
+            if region[site] != label:
+                break
+            mass, last = mass + opened[site], cost
+            if mass > 1 - LEAST_BRANCHING_SHARE:
+                break
+    return best

@@ -1,0 +1,1 @@
+"""Primal heuristics. They find plans, and prove nothing."""

@@ -1,0 +1,239 @@
+"""Kernels of the volume algorithm (Barahona and Anbil, 2000), which maximises the Lagrangian bound.
+
+It is a subgradient method. Each step tries a point beside the best so far, in the direction of a
+running average of subgradients. The same average of the opened sites is a fractional plan.
+
+The variables are the group multipliers, and a *radius* per client: its price is u · radius, and
+it gains from the sites that cost less than its radius. New multipliers then change no radius.
+
+A radius may pass the client's dearest allowed pair (its `top`). The excess then prices the need
+to reach the client at all, as in set covering. That part has a fixed `rate` in place of u: it can
+be thousands of times the rest, and has nothing to do with the client's groups.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.arrays import Floats, Ints
+from ..._runtime.heap import heap_push, heap_sink
+from ..._runtime.kernels import entries, kernel
+from ..parameters import STEPPING
+from ..reduction.neighbor_lists import Ragged, Weights
+from ..tolerances import ROUNDING
+
+# A site is closed, free, or in a numbered region that must hold at least one centre.
+CLOSED, FREE = -2, -1
+# Positions in `DualState.control`: the best bound, the step size, the most weight that a new
+# subgradient gets in the average, the steps since a gain, and the work of one step.
+VALUE, STEP, MIXING, MISSES, WORK = range(5)
+
+
+class Relaxation(NamedTuple):
+    by_client: Ragged
+    by_site: Ragged
+    weights: Weights
+    limit: Floats  # Per client: pairs that cost this much or more are not allowed.
+    top: Floats  # Per client: no allowed pair costs more.
+    rate: Floats  # Per client: the price of its radius past `top`.
+    ceiling: Floats  # Per client: the largest radius that the lists can price.
+    least_move: Floats  # Per client: steps are in proportion to its radius plus this.
+    bonus: Floats  # Per site: added to its gain, to correct for aggregation.
+    region: Ints  # Per site: CLOSED, FREE or its region. Each kept site is a region.
+    n_regions: int
+    k: int
+
+
+class DualPoint(NamedTuple):
+    radii: Floats
+    multipliers: Floats
+    u: Floats
+    prices: Floats
+    gains: Floats
+
+
+class Subgradient(NamedTuple):
+    radii: Floats  # 1 − the number of open sites within the radius.
+    groups: Floats  # What each group pays in the relaxed solution.
+    opened: Floats  # Per site: 1 if the relaxed solution opens it.
+
+
+class DualState(NamedTuple):
+    best: DualPoint
+    trial: DualPoint
+    average: Subgradient
+    latest: Subgradient
+    control: Floats
+
+
+@kernel
+def ascend(relaxation: Relaxation, dual: DualState, goal: float, enough: float, steps: int) -> None:
+    """Take steps aimed at `goal`, and stop early once the value is `enough`."""
+    for _ in range(steps):
+        begin_step(relaxation, dual, goal)
+        work = add_gains(relaxation, dual.trial, 0, len(dual.trial.u), dual.trial.gains)
+        finish_step(relaxation, dual, work)
+        if dual.control[VALUE] >= enough:
+            break
+
+
+@kernel
+def begin_step(relaxation: Relaxation, dual: DualState, goal: float) -> None:
+    """Set the trial point. While the best point has no value, the trial is that point."""
+    best, trial, slopes, value = dual.best, dual.trial, dual.average, dual.control[VALUE]
+    ceiling, least_move, rows = (
+        relaxation.ceiling,
+        relaxation.least_move,
+        relaxation.weights.by_client,
+    )
+    top, n_groups = relaxation.top, len(best.multipliers)
+    mean, steepness = 0.0, 0.0
+    for g in range(n_groups):
+        mean += best.multipliers[g] * slopes.groups[g]
+    for g in range(n_groups):
+        excess = (slopes.groups[g] - mean) / goal
+        steepness += STEPPING.multiplier_pace * best.multipliers[g] * excess * excess * goal
+    for p in range(len(best.u)):
+        slope = slopes.radii[p]
+        free = slope < 0 or best.radii[p] < ceiling[p]
+        rate = best.u[p] if best.radii[p] <= top[p] else relaxation.rate[p]
+        steepness += rate * (best.radii[p] + least_move[p]) * slope * slope * free
+    step = 0.0
+    if value > -np.inf and steepness > 0:
+        step = dual.control[STEP] * max(goal - value, 1e-7 * goal) / steepness
+    total = 0.0
+    for g in range(n_groups):
+        move = step * STEPPING.multiplier_pace * (slopes.groups[g] - mean) / goal
+        grown = best.multipliers[g] * math.exp(
+            min(STEPPING.largest_move, max(-STEPPING.largest_move, move))
+        )
+        trial.multipliers[g] = max(grown, STEPPING.least_multiplier / n_groups)
+        total += trial.multipliers[g]
+    for g in range(n_groups):
+        trial.multipliers[g] /= total
+    for p in range(len(best.u)):
+        move = min(STEPPING.largest_move, max(-STEPPING.largest_move, step * slopes.radii[p]))
+        radius = best.radii[p] + move * (best.radii[p] + least_move[p])
+        trial.radii[p] = min(ceiling[p], max(0.0, radius))
+    for p in range(len(best.u) if n_groups > 1 or value == -np.inf else 0):
+        u = 0.0
+        for entry in entries(rows.starts, p):
+            u += rows.value[entry] * trial.multipliers[rows.ids[entry]]
+        trial.u[p] = u
+    for p in range(len(best.u)):
+        radius = min(trial.radii[p], top[p])
+        trial.prices[p] = trial.u[p] * radius + relaxation.rate[p] * (trial.radii[p] - radius)
+
+
+@kernel
+def add_gains(relaxation: Relaxation, point: DualPoint, begin: int, end: int, gains: Floats) -> int:
+    """Set `gains` to what a range of clients adds; return the number of pairs seen."""
+    starts, sites, costs = relaxation.by_client
+    for site in range(len(gains)):
+        gains[site] = 0.0
+    work = 0
+    for p in range(begin, end):
+        u, price = point.u[p], point.prices[p]
+        within = min(point.radii[p], relaxation.limit[p])
+        for entry in entries(starts, p):
+            if costs[entry] >= within:
+                break
+            gains[sites[entry]] += price - u * costs[entry]
+            work += 1
+    return work
+
+
+@kernel
+def choose_sites(gains: Floats, region: Ints, n_regions: int, k: int) -> Ints:
+    """The best site of each region, then the best of the rest, the weakest of those first."""
+    chosen, keys = np.empty(k + 1, np.int64), np.empty(k + 1)
+    for r in range(n_regions):
+        chosen[r] = -1
+    for site in range(len(gains) if n_regions else 0):
+        r = region[site]
+        if r >= 0 and (chosen[r] < 0 or gains[site] > gains[chosen[r]]):
+            chosen[r] = site
+    rest, size, room = chosen[n_regions:], 0, k - n_regions
+    for site in range(len(gains) if room else 0):
+        if size == room and gains[site] <= keys[0]:
+            continue
+        if region[site] == CLOSED or (region[site] >= 0 and chosen[region[site]] == site):
+            continue
+        if size < room:
+            heap_push(keys, rest, size, gains[site], site)
+            size += 1
+        else:
+            keys[size], rest[size] = gains[site], site
+            heap_sink(keys, rest, size)
+    return chosen[: n_regions + size]
+
+
+@kernel
+def _measure(relaxation: Relaxation, point: DualPoint, slopes: Subgradient) -> float:
+    """The bound at a point whose gains are known, and its subgradient."""
+    starts, clients, costs = relaxation.by_site
+    rows, limit, radii = relaxation.weights.by_client, relaxation.limit, point.radii
+    for site in range(len(point.gains)):
+        point.gains[site] += relaxation.bonus[site]
+        slopes.opened[site] = 0.0
+    paid, total = np.empty(len(radii)), 0.0
+    for p in range(len(radii)):
+        slopes.radii[p], paid[p] = 1.0, min(radii[p], relaxation.top[p])
+        total += point.prices[p]
+    value = total * (1 - ROUNDING)
+    for site in choose_sites(point.gains, relaxation.region, relaxation.n_regions, relaxation.k):
+        value -= point.gains[site]
+        slopes.opened[site] = 1.0
+        for entry in entries(starts, site):
+            p, cost = clients[entry], costs[entry]
+            inside = np.float64(cost < min(radii[p], limit[p]))
+            slopes.radii[p] -= inside
+            paid[p] -= inside * (min(radii[p], relaxation.top[p]) - cost)
+    for g in range(len(slopes.groups)):
+        slopes.groups[g] = 0.0
+    for p in range(len(radii) if len(slopes.groups) > 1 else 0):
+        for entry in entries(rows.starts, p):
+            slopes.groups[rows.ids[entry]] += rows.value[entry] * paid[p]
+    return value
+
+
+@kernel
+def _blend(average: Floats, latest: Floats, share: float) -> None:
+    for i in range(len(average)):
+        # The floor keeps a decaying value from becoming subnormal, which is slow.
+        mixed = (1 - share) * average[i] + share * latest[i]
+        average[i] = mixed if abs(mixed) > 1e-300 else 0.0
+
+
+@kernel
+def finish_step(relaxation: Relaxation, dual: DualState, work: int) -> None:
+    """Fold the trial's subgradient into the average, and move there if it is better."""
+    best, trial, average, latest, control = dual
+    value = _measure(relaxation, trial, latest)
+    control[WORK] = work + 8 * len(trial.u) + len(trial.gains) + 2 * len(relaxation.weights[0].ids)
+    old_old, old_new, new_new = 0.0, 0.0, 0.0
+    for p in range(len(trial.u)):
+        scale = trial.prices[p] + trial.u[p] * relaxation.least_move[p]
+        old_old += scale * average.radii[p] * average.radii[p]
+        old_new += scale * average.radii[p] * latest.radii[p]
+        new_new += scale * latest.radii[p] * latest.radii[p]
+    # The share that makes the average shortest, within limits.
+    apart = old_old - 2 * old_new + new_new
+    share = (old_old - old_new) / apart if apart > 0 else control[MIXING]
+    share = min(control[MIXING], max(control[MIXING] / 10, share))
+    if old_old == 0 and control[VALUE] == -np.inf:
+        share = 1.0
+    _blend(average.radii, latest.radii, share)
+    _blend(average.groups, latest.groups, share)
+    _blend(average.opened, latest.opened, share)
+    if value > control[VALUE]:
+        if old_new >= 0:
+            control[STEP] = min(STEPPING.largest_step, control[STEP] * STEPPING.growth)
+        control[VALUE], control[MISSES] = value, 0
+        for part in range(len(best)):
+            _blend(best[part], trial[part], 1.0)
+    else:
+        control[MISSES] += 1
+        if control[MISSES] >= STEPPING.misses_per_cut:
+            control[STEP], control[MISSES] = control[STEP] * STEPPING.cut, 0

@@ -1,0 +1,69 @@
+"""Tuning. None of it can make a bound wrong: it decides only how fast a run gets there.
+
+Work is counted in entries of the neighbour lists that are visited, never in seconds, so that a
+result does not depend on the machine. A constant that one function alone uses stays beside it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+SLICE_WORK = 2**25  # Between two looks at the clock.
+
+
+@dataclass
+class ListSizes:
+    """Of the neighbour lists, in entries."""
+
+    small: int = 2**20  # Up to here, every candidate is listed.
+    comfortable: int = 12 * 2**20
+    largest: int = 20 * 2**20
+    sites_per_center: int = 40  # In a first working set.
+    least_centers: int = 5  # A smaller k gets the working set of this one.
+
+
+@dataclass
+class Aggregating:
+    """Into how many cells the clients are merged: so many at least, and so many per centre."""
+
+    least_clients: int = 20_000  # Fewer are not merged for a bound.
+    for_bound: tuple[int, int] = (4_000, 200)
+    for_search: tuple[int, int] = (1_500, 25)
+    for_free_centers: tuple[int, int] = (2_000, 60)
+
+
+@dataclass
+class Searching:
+    """Iterated local search."""
+
+    temperature: float = 0.02  # A rise of about this share of one cluster's cost may be kept.
+    sweeps: int = 60  # The work of the first perturbations, in looks at every list.
+    sites_per_center: int = 5  # In the first sample of candidates.
+    # Guided searches take turns at these candidates per centre, and at these temperatures.
+    guided_widths: tuple[int, ...] = (2, 2, 8)
+    guided_temperatures: tuple[float, ...] = (0.02, 0.005)
+    least_crossed: int = 30  # With fewer centres, two plans seldom differ in several patches.
+
+
+class Stepping(NamedTuple):
+    """The volume algorithm. A tuple, because kernels read it."""
+
+    misses_per_cut: int = 8  # Steps with no gain, after which the step size is cut.
+    cut: float = 0.7
+    growth: float = 1.15
+    largest_step: float = 2.0
+    largest_move: float = 0.5  # Of a radius, or of a multiplier's logarithm, in one step.
+    multiplier_pace: float = 50.0
+    least_multiplier: float = 1e-5  # Of an equal share: small, but able to grow again.
+
+
+class Schedule(NamedTuple):
+    """The step size and the weight of a new subgradient at the start, and that weight's decay."""
+
+    step: float
+    mixing: float
+    decay: float
+    steps: int  # Between two decays.
+
+
+LISTS, AGGREGATING, SEARCHING, STEPPING = ListSizes(), Aggregating(), Searching(), Stepping()
+ROOT_SCHEDULE, NODE_SCHEDULE = Schedule(0.02, 0.3, 0.84, 50), Schedule(0.2, 0.2, 0.8, 25)

@@ -1,0 +1,1 @@
+"""Making a problem small enough to work on: fewer clients, fewer candidates, near pairs only."""

@@ -1,0 +1,95 @@
+"""Rechecking a plan: that it is one, whom it sends where, and what it costs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._model.errors import VerificationError
+from .._model.model import Model
+from .._model.result import Evaluation
+from .._model.sources import PointSource, Source
+from .._runtime.arrays import Array, Floats
+from .plain_distances import plain_blocks, plain_costs, plain_distances, under_rules
+
+TOLERANCE = 1e-9  # Relative: two correct programs round differently.
+
+
+def require(holds: object, failure: str) -> None:
+    if not holds:
+        raise VerificationError(failure)
+
+
+def _agree(claimed: object, actual: object) -> bool:
+    claimed, actual = np.asarray(claimed, dtype=float), np.asarray(actual, dtype=float)
+    return claimed.shape == actual.shape and np.allclose(claimed, actual, TOLERANCE, 0)
+
+
+def opened_by(model: Model, plan: Evaluation) -> Source:
+    """The model's distances, with the plan's centres as the only candidates."""
+    settings = (model.k, model.pair_cost.z, model.groups.aggregate)
+    require((plan.k, plan.z, plan.aggregate) == settings, "k, z or aggregate has changed.")
+    if model.anywhere:
+        shape = (model.k, model.points.clients.shape[1])
+        require(np.shape(plan.center_points) == shape, f"The plan is not {model.k} points.")
+        return replace(model.points, candidates=plan.center_points)
+    centers = np.asarray(plan.centers)
+    require(
+        centers.shape == (model.k,)
+        and centers.dtype.kind in "iu"
+        and (centers[1:] > centers[:-1]).all()
+        and 0 <= centers[0] <= centers[-1] < model.n_candidates,
+        f"The plan is not {model.k} distinct candidates in ascending order.",
+    )
+    require(np.isin(model.opening.keep, centers).all(), "The plan leaves out a kept site.")
+    opened = model.source.take(None, centers)
+    if isinstance(opened, PointSource) and plan.center_points is not None:
+        require(
+            np.shape(plan.center_points) == opened.candidates.shape
+            and abs(plan.center_points - opened.candidates).max() == 0,
+            "center_points are not the coordinates of the centres.",
+        )
+    return opened
+
+
+def recount(model: Model, opened: Source, labels: Array, claimed: Array, first_row: int) -> Floats:
+    """The groups' costs, once every client's label and distance have been found right."""
+    require(
+        labels.shape == claimed.shape == (model.n_clients,),
+        f"The result needs a label and a distance for each of {model.n_clients:,} clients.",
+    )
+    nearest, assigned = np.full(len(labels), np.inf), np.full(len(labels), np.nan)
+    reaches = np.zeros(len(labels), bool)
+    for rows, columns in plain_blocks(opened):
+        block = plain_distances(opened, rows, columns)
+        reaches[rows] |= (np.isfinite(block) & (block <= model.assignment.limit)).any(axis=1)
+        block = under_rules(model, block)
+        nearest[rows] = np.minimum(nearest[rows], block.min(axis=1))
+        slots = labels[rows] - columns.start
+        here = np.flatnonzero((slots >= 0) & (slots < block.shape[1]))
+        assigned[rows][here] = block[here, slots[here]]
+    assigned = np.where(reaches, assigned, np.where(labels == -1, nearest, np.nan))
+    # On a sphere, rounding is relative to its radius rather than to the distance.
+    on_sphere = isinstance(opened, PointSource) and opened.metric in ("haversine", "cosine")
+    noise = 1e-14 * opened.longest if on_sphere else 0.0
+    right = np.isclose(assigned, nearest, TOLERANCE, noise)
+    right &= np.isclose(claimed, nearest, TOLERANCE, noise)
+    require(
+        right.all(), f"Client {first_row + right.argmin()} is not listed with its nearest centre."
+    )
+    return model.groups.matrix.T @ plain_costs(model, np.array(claimed, np.float64))
+
+
+def check_group_costs(plan: Evaluation, names: tuple[str, ...], costs: Floats) -> None:
+    cost = float(costs.max())
+    require(math.isfinite(cost), "The plan leaves a client with no centre in reach.")
+    require(_agree(plan.cost, cost), f"The plan costs {cost!r}, not {plan.cost!r}.")
+    require(
+        plan.group_costs.keys() == set(names)
+        and _agree([plan.group_costs[name] for name in names], costs),
+        "The groups' costs are not those of the plan.",
+    )
+    require(
+        _agree(plan.group_costs.get(plan.worst_group, np.nan), cost),
+        f"{plan.worst_group!r} is not the worst group.",
+    )
