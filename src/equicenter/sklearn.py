@@ -23,8 +23,18 @@ except ImportError as error:
 from ._distances import distances_of
 from ._evaluate import evaluate
 from ._model.errors import InputError
+from ._model.frame_review import (
+    first_misplaced,
+    index_of,
+    review_points,
+    review_row_order,
+)
 from ._model.inputs import as_client_weights, as_count
+from ._model.patterns import rounding_floor
 from ._model.problem import Problem
+from ._model.slips import already_reviewed, warn_of_slip
+from ._model.sources import PointSource, TableSource, in_column_order
+from ._model.table_review import review_table
 from ._runtime.arrays import Floats, Ints
 from ._solve import solve
 
@@ -99,7 +109,7 @@ class RobustClustering(
         self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None
     ) -> "RobustClustering":
         """`groups` is a label per sample, a frame of label columns, "each", or None for one."""
-        X = self._validated(X, reset=True)
+        given, X = X, self._validated(X, reset=True)
         k = as_count(self.n_clusters, "n_clusters")
         if self.metric == "precomputed" and (self.candidates is not None or len(set(X.shape)) > 1):
             raise InputError(
@@ -108,8 +118,12 @@ class RobustClustering(
             )
         if (self.candidates is None or isinstance(self.candidates, str)) and X.shape[0] < k:
             raise InputError(f"n_samples={X.shape[0]} is below n_clusters={k}. Lower n_clusters.")
+        candidates = in_column_order(self.candidates, given)
+        problem = self._problem(X, k, candidates, sample_weight, groups)
+        self._review(given, problem)
+        review_row_order(X=given, sample_weight=sample_weight, groups=groups)
         self.result_ = result = solve(
-            self._problem(X, k, self.candidates, sample_weight, groups),
+            problem,
             method=self.method,
             gap=self.gap,
             time_limit=self.time_limit,
@@ -142,6 +156,7 @@ class RobustClustering(
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None) -> float:
         """Minus the worst group's cost on X, so that higher is better."""
         problem = self._against_centers(X, sample_weight, groups)
+        review_row_order(X=X, sample_weight=sample_weight, groups=groups)
         return -evaluate(problem, np.arange(problem.k)).cost
 
     def _against_centers(self, X: Any, sample_weight: Any = None, groups: Any = None) -> Problem:
@@ -157,11 +172,26 @@ class RobustClustering(
         if not weights.any():
             raise InputError("Every sample_weight is zero. Give some sample a weight above 0.")
         shared = {"z": self.z, "groups": groups, "weights": weights, "aggregate": self.aggregate}
-        if self.metric == "precomputed":
-            return Problem.from_matrix(X, k, **shared)
-        return Problem.from_points(
-            X, k, candidates=candidates, metric=self.metric, p=self.p, **shared
-        )
+        with already_reviewed():
+            if self.metric == "precomputed":
+                return Problem.from_matrix(X, k, **shared)
+            return Problem.from_points(
+                X, k, candidates=candidates, metric=self.metric, p=self.p, **shared
+            )
+
+    def _review(self, X: Any, problem: Problem) -> None:
+        """Look for slips in X as it was given, since validation strips a frame of its labels."""
+        source = problem._source
+        if isinstance(source, PointSource):
+            sides = (X, source.clients), (self.candidates, source.candidates)
+            review_points(self.metric, *sides, name="X")
+        elif isinstance(source, TableSource):
+            review_table(X, source, None)
+            if index_of(X) is not None and first_misplaced(X.index, X.columns) is not None:
+                warn_of_slip(
+                    "The columns of X have the labels of its rows in another order, and column i "
+                    "is taken to be sample i. Put them in the order of the rows."
+                )
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
         # An absent entry would be 0 to most of scikit-learn and unreachable to us: refuse it.
@@ -170,6 +200,9 @@ class RobustClustering(
             self, X, accept_sparse=formats, dtype=[np.float64, np.float32], reset=reset
         )
         if self.metric == "precomputed":
+            if 0 > X.min() >= rounding_floor(X):
+                warn_of_slip(f"X has values down to {X.min():g}. Took them as rounded zeros.")
+                X = np.maximum(X, 0)
             check_non_negative(X, "RobustClustering with metric='precomputed'")
         return X
 

@@ -1,5 +1,6 @@
 """The clients × groups weight matrix, from labels, counts or neither."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,14 @@ from .inputs import (
     is_missing,
     named_columns,
     refuse_stored,
+)
+from .slips import warn_of_slip
+from .totals import Counts, Evidence, announced_total
+
+# What a spreadsheet shows for a formula that failed, in lower case.
+SPREADSHEET_ERROR = re.compile(
+    r"#(div/0|num|null|ref|value|spill|calc|error|field|blocked|connect|busy|unknown)!"
+    r"|#name\?|#n/a|#getting_data|err:5\d\d"
 )
 
 
@@ -62,8 +71,7 @@ def build_groups(
     people = as_client_weights(weights, n_clients)
     each = isinstance(groups, str)
     if group_weights is not None:
-        matrix, names = _from_counts(group_weights, people)
-        people = matrix.sum(axis=1)
+        matrix, names, people = _from_counts(group_weights, people)
     elif groups is None:
         matrix, names = _membership(np.zeros((n_clients, 1), np.int32), 1, people), ["all"]
     elif each:
@@ -115,7 +123,10 @@ def _from_each(word: str, people: Floats) -> tuple[sparse.csr_array, list[str]]:
     return _membership(np.cumsum(people > 0)[:, None] - 1, len(names), people), names
 
 
-def _from_counts(counts: Any, people: Floats) -> tuple[sparse.csr_array, list[str]]:
+def _from_counts(counts: Any, people: Floats) -> tuple[sparse.csr_array, list[str], Floats]:
+    """The matrix, its names, and how many people each client stands for."""
+    if isinstance(counts, Counts):
+        return _from_counts(counts.matrix, people)[0], list(counts.names), people * counts.people
     columns = None
     if not sparse.issparse(counts):
         columns, counts = named_columns(counts), as_numbers(counts, "group_weights")
@@ -132,8 +143,11 @@ def _from_counts(counts: Any, people: Floats) -> tuple[sparse.csr_array, list[st
     refuse_stored(bad, matrix, "group_weights", "A weight must be a finite number, 0 or more.")
     matrix.data *= factors
     matrix.eliminate_zeros()
-    names = [name for name, _ in columns] if columns else map(str, range(matrix.shape[1]))
-    return matrix, list(names)
+    if not columns:
+        return matrix, list(map(str, range(matrix.shape[1]))), matrix.sum(axis=1)
+    names = [name for name, _ in columns]
+    total = announced_total(Evidence.of(matrix), names)
+    return matrix, names, (matrix if total is None else matrix[:, [total]]).sum(axis=1)
 
 
 def _from_labels(groups: Any, people: Floats) -> tuple[sparse.csr_array, list[str]]:
@@ -187,6 +201,11 @@ def _encode(labels: Any, people: Floats, name: str) -> tuple[Ints, list[str]]:
         if text is not None
     }
     names = sorted(order, key=order.__getitem__)
+    if errors := [text for text in names if SPREADSHEET_ERROR.fullmatch(text.lower())]:
+        warn_of_slip(
+            f"{name} has the label {errors[0]!r}, which is a spreadsheet's error, and is taken as "
+            "a group. Give those clients a label, or a weight of 0."
+        )
     position: dict[str | None, int] = {text: i for i, text in enumerate(names)}
     return np.array([position.get(text, 0) for text in spelt])[codes], names
 

@@ -8,9 +8,11 @@ from scipy import sparse
 
 from .._runtime.arrays import Floats
 from .errors import InputError
+from .frame_review import review_points, review_row_order
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
 from .sources import PointSource, Source, TableSource, graph_source, point_source, table_source
+from .table_review import review_graph, review_table
 
 _COST_DIGITS = 290  # float64 ends near 1e±308; the rest is room for sums and prices.
 
@@ -79,6 +81,8 @@ class Problem:
             raise InputError(f"candidates is {candidates!r}. Pass None, points or 'anywhere'.")
         source = point_source(points, None if anywhere else candidates, metric, p)
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
+        review_points(metric, (points, source.clients), (candidates, source.candidates))
+        review_row_order(points=points, weights=weights, groups=groups, group_weights=group_weights)
         return cls(source, weighting, k, z, keep, max_distance, unreachable_cost, anywhere)
 
     @classmethod
@@ -103,6 +107,10 @@ class Problem:
         read in place rather than copied: leave it unchanged while the problem is in use.
         """
         source = table_source(distances)
+        review_table(distances, source, max_distance)
+        review_row_order(
+            distances=distances, weights=weights, groups=groups, group_weights=group_weights
+        )
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
         return cls(source, weighting, k, z, keep, max_distance, unreachable_cost)
 
@@ -130,6 +138,10 @@ class Problem:
         are positions in `candidates`. Of parallel edges, the shortest counts.
         """
         source = graph_source(graph, clients, candidates, directed)
+        review_graph(source, max_distance)
+        review_row_order(
+            clients=clients, weights=weights, groups=groups, group_weights=group_weights
+        )
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
         return cls(source, weighting, k, z, keep, max_distance, unreachable_cost)
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from .._runtime.arrays import Array, Ints, frozen
 from .._runtime.threads import together
 from .errors import InputError
+from .frame_review import refuse_long_table
 from .inputs import (
     as_indices,
     as_numbers,
@@ -21,6 +22,8 @@ from .inputs import (
     refuse_where,
 )
 from .memory import require_memory
+from .patterns import rounding_floor, stored_values
+from .slips import warn_of_slip
 
 EARTH_RADIUS_KM = 6371.0088
 # Each metric is this p-norm, for the last two between points moved onto the unit sphere.
@@ -33,7 +36,6 @@ _NORMS = {
 }
 _LARGEST_COPIED_BYTES = 256 * 2**20
 _LARGEST_COORDINATE = 1e150  # Its square still fits.
-_NEGATIVE = "A distance cannot be negative. Use NaN or inf for a pair that is unreachable."
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,7 @@ def point_source(points: Any, candidates: Any, metric: str, p: float | None) -> 
     norm = _norm_of(metric, p)
     clients = sites = _as_points(points, "points", metric)
     if candidates is not None:
-        sites = _as_points(_in_column_order(candidates, points), "candidates", metric)
+        sites = _as_points(in_column_order(candidates, points), "candidates", metric)
         if sites.shape[1] != clients.shape[1]:
             raise InputError(
                 f"points has {clients.shape[1]} columns and candidates has {sites.shape[1]}. "
@@ -149,7 +151,7 @@ def _norm_of(metric: str, p: float | None) -> float:
     return _NORMS[metric]
 
 
-def _in_column_order(candidates: Any, points: Any) -> Any:
+def in_column_order(candidates: Any, points: Any) -> Any:
     """Match two frames' columns by name, where they have the same names."""
     theirs, ours = dict(named_columns(candidates) or ()), dict(named_columns(points) or ())
     return (
@@ -200,6 +202,7 @@ def _check_degrees(points: Array, name: str) -> None:
 
 
 def table_source(distances: Any) -> TableSource:
+    refuse_long_table(distances)
     table = distances if sparse.issparse(distances) else as_numbers(distances, "distances")
     if table.ndim != 2 or 0 in table.shape:
         raise InputError(
@@ -214,29 +217,65 @@ def table_source(distances: Any) -> TableSource:
         way_out = "Pass it as a C-ordered float array, which is read in place."
         require_memory(8 * table.size, "A float64 copy of distances", way_out)
         table = np.array(table, dtype=np.float64, order="C")
-    return TableSource(frozen(table), *_survey(table))
+    return _surveyed(table)
 
 
-def _survey(table: Array) -> tuple[float, bool]:
-    """The longest finite distance, and whether all are finite."""
+def _surveyed(table: Array) -> TableSource:
+    """With the longest finite distance, and whether all are finite."""
     # Read as unsigned integers, negatives, inf and NaN all sort above every finite distance.
     bits = table.reshape(-1).view(f"u{table.itemsize}")
     highest = max(together(lambda part: part.max(initial=0), np.array_split(bits, 4)))
     longest = float(highest.view(table.dtype))
     if 0 < longest < math.inf:
-        return longest, True
-    if np.fmin.reduce(table, axis=None) < 0:
-        refuse_where(table < 0, table, "distances", _NEGATIVE)
+        return TableSource(frozen(table), longest, True)
+    table = without_negatives(table, "distances")
     longest, complete = 0.0, True
     for part in np.array_split(table, 1 + table.size // 2**22):
         finite = np.isfinite(part)
         longest = max(longest, float(part.max(where=finite, initial=0)))
         complete &= bool(finite.all())
-    return longest, complete
+    return TableSource(frozen(table), longest, complete)
+
+
+def without_negatives(table: Any, name: str) -> Any:
+    """A copy with 0 for what rounding left just below it, if anything. The rest is refused."""
+    values = stored_values(table)
+    lowest = float(np.fmin.reduce(values, axis=None, initial=0))
+    if lowest == 0:
+        return table
+    if lowest < (floor := rounding_floor(values)):
+        wrong = values < floor
+        is_code = lowest <= -1 and (values[wrong] == lowest).all()
+        cure = "A distance cannot be negative. " + (
+            f"If {lowest:g} is a code for no route, replace it with inf."
+            if is_code
+            else "Check how the distances were computed; if this one stands for 0, clip it."
+        )
+        (refuse_stored if sparse.issparse(table) else refuse_where)(wrong, table, name, cure)
+    warn_of_slip(f"{name} has values just below 0, down to {lowest:g}. Took them as rounded zeros.")
+    require_memory(values.nbytes, f"A copy of {name}", "Clip it at 0 first.")
+    table = table.copy()
+    np.maximum(stored_values(table), 0, out=stored_values(table))
+    return table
+
+
+def _without_padding(matrix: Any, name: str) -> Any:
+    """BSR fills its blocks with zeros, which cannot be told from zeros that were stored."""
+    if matrix.format != "bsr" or matrix.blocksize == (1, 1):
+        return matrix
+    pairs = matrix.tocoo()
+    kept = (pairs.data != 0) | ((pairs.row == pairs.col) & (matrix.shape[0] == matrix.shape[1]))
+    if not kept.all():
+        warn_of_slip(
+            f"{name} is in BSR format, which pads its blocks with zeros. Took the zeros between "
+            "different places as absent pairs. If some are real, build it in CSR or COO format."
+        )
+    return sparse.coo_array((pairs.data[kept], (pairs.row[kept], pairs.col[kept])), matrix.shape)
 
 
 def _stored_pairs(matrix: Any, name: str, *, repeats_allowed: bool) -> sparse.csr_array:
     """A private CSR copy that keeps stored zeros, and the shortest of a repeated pair."""
+    matrix = _without_padding(matrix, name)
     result = sparse.csr_array(matrix, dtype=np.float64, copy=True)
     result.sum_duplicates()
     if result.nnz < matrix.nnz:  # SciPy added the repeats up, which no distance table means.
@@ -253,7 +292,7 @@ def _stored_pairs(matrix: Any, name: str, *, repeats_allowed: bool) -> sparse.cs
             )
         entries = (values[~again], (rows[~again], columns[~again]))
         result = sparse.csr_array(entries, shape=matrix.shape, dtype=np.float64)
-    refuse_stored(result.data < 0, result, name, _NEGATIVE)
+    result = without_negatives(result, name)
     finite = np.isfinite(result.data)
     if not finite.all():
         starts = np.concatenate([[0], np.cumsum(finite)])[result.indptr]

@@ -9,6 +9,7 @@ import numpy as np
 from .._model.errors import InputError
 from .._model.groups import build_groups
 from .._model.problem import Problem
+from .._model.totals import Evidence, announced_total
 from .._runtime.arrays import Floats
 from ._partition import Layout, Partition, refuse_many_groups
 
@@ -22,6 +23,7 @@ class Grouping:
     qualified: bool = False  # Groups are named column=label.
     aggregate: str = "mean"
     unify: Callable[[str, list[Any]], list[Any]] = lambda column, labels: labels
+    find_total: Callable[[Evidence, Sequence[str]], int | None] = announced_total
 
 
 class Census:
@@ -32,6 +34,9 @@ class Census:
         self.rows = [len(partition)]
         self.remarks = list(partition.remarks)
         self.counts = np.zeros(0) if partition.counts is None else partition.counts.sum(axis=0)
+        self.evidence = Evidence.of(
+            np.zeros((0, 0)) if partition.counts is None else partition.counts
+        )
         self.labels: list[dict[Any, float]] = [
             dict(zip(labels, np.bincount(codes, people, len(labels)).tolist(), strict=False))
             for labels, codes in zip(partition.labels, partition.codes, strict=True)
@@ -51,7 +56,7 @@ class Census:
         self.low, self.high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
         self.rows += other.rows
         self.remarks += other.remarks
-        self.counts = self.counts + other.counts
+        self.counts, self.evidence = self.counts + other.counts, self.evidence + other.evidence
         for sizes, more in zip(self.labels, other.labels, strict=True):
             for label, size in more.items():
                 sizes[label] = sizes.get(label, 0.0) + size
@@ -88,6 +93,7 @@ class Census:
             [{label: position.get(name, -1) for label, name in each.items()} for each in named],
             np.flatnonzero(self.counts),
             self.scaling if standardize else None,
+            grouping.find_total(self.evidence, grouping.count_columns),
         )
 
 

@@ -94,6 +94,7 @@ class Layout:
     positions: Sequence[Mapping[Any, int]]  # Per column of labels: each label's group.
     count_columns: Ints  # Those that have any weight.
     scaling: tuple[Floats, Floats] | None  # Means and deviations to take out of the points.
+    total: int | None = None  # The column of counts that includes the others.
 
     @property
     def sites(self) -> PointSource:
@@ -114,6 +115,7 @@ class Layout:
             points = (points - self.scaling[0]) / self.scaling[1]
         if partition.counts is not None:
             matrix = sparse.csr_array(partition.counts[:, self.count_columns])
+            people = people if self.total is None else partition.counts[:, self.total].copy()
         else:
             matrix = self._membership(partition, people)
         if self.aggregate == "mean":
