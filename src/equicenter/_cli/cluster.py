@@ -24,7 +24,8 @@ from .._files.output.folder import OutFolder
 from .._files.output.record import damaged, plan_record, to_json
 from .._files.output.saving import provenance, write_documents
 from .._files.output.sheets import plan_sheets, write_sheet
-from .._files.readers.source import Fingerprint, files_of
+from .._files.readers.listing import members_of
+from .._files.readers.source import Fingerprint
 from .._model.errors import InputError
 from .._model.result import Certificate, Result
 from .._runtime.budget import Budget
@@ -174,9 +175,10 @@ def _stored_dataset(
     with checking.damage_reported(folder / RESULT_FILE):
         options, inputs = checking.stored_options(record), record["inputs"]
         sizes = [int(size) for size in record["partitions"]]
-        demand = checking.locate_input(folder, inputs["demand"], inputs_folder)
-        checking.require_same_input(demand, demand_hash(files_of(demand)), inputs["demand"])
-        sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder)}
+        demand = checking.locate_input(folder, inputs["demand"], inputs_folder, options)
+        files = members_of(demand, options.first_rules)
+        checking.require_same_input(demand, demand_hash(files), inputs["demand"])
+        sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder, options)}
     with checking.misfit_reported(folder):
         dataset = ClusterDataset(options, record.get("k", 0), demand, sources, sizes)
     if [len(part.rows) for part in dataset.parts] != sizes:

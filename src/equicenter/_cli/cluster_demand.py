@@ -26,12 +26,16 @@ from .._files.legend import Legend
 from .._files.messages import warn
 from .._files.names import read_labels
 from .._files.options import DataOptions, as_flag
-from .._files.places import axis_columns, sortable_labels
-from .._files.readers.source import Source, files_of, not_found
+from .._files.places import axis_columns, sortable_labels, with_derived_columns
+from .._files.readers.listing import Member, members_of
+from .._files.readers.source import Source, not_found
+from .._files.site_lists import with_listed_sites
 from .._files.table import Table
+from .._files.weighting import noted_total
 from .._model.errors import InputError
 from .._model.problem import Problem
 from .._model.result import Evaluation
+from .._model.slips import already_reviewed
 from ..dask._census import Census, Grouping
 from ..dask._partition import rules_for
 from ..dask._passes import Spread, take_census
@@ -54,21 +58,22 @@ class ClusterDataset:
         part_sizes: Sequence[int] | None = None,
     ) -> None:
         _refuse_unsupported(options)
-        self.options, self.files = options, files_of(demand)
+        self.options, self.files = options, members_of(demand, options.first_rules, tell=True)
         if not self.files:
             raise not_found(Path(demand))
         self._stamps = self._stamp()
         self.parts = cut_into_parts(self.files, part_sizes)
         if not self.parts:
             raise InputError(f"{demand} has no rows of data.")
-        head = table_of(self.parts[0])
+        head = with_derived_columns(table_of(self.parts[0]), options)
         self._axis_names = tuple(
             head.columns[c] for c in axis_columns(head, options, is_demand=True)
         )
         labels = [head.columns[c] for c in head.find_all(options.group, "--group")]
         counts = [head.columns[c] for c in head.find_all(options.group_counts, "--group-counts")]
-        unify = functools.partial(_one_spelling, options.demand)
-        self._grouping = Grouping(labels, counts, len(labels) > 1, options.aggregate, unify)
+        unify = functools.partial(_one_spelling, options)
+        total = functools.partial(noted_total, options)
+        self._grouping = Grouping(labels, counts, len(labels) > 1, options.aggregate, unify, total)
 
         tables = Tables(options, sources)
         sites = load_sites(tables, options)
@@ -76,6 +81,7 @@ class ClusterDataset:
         self.site_input, self._sites_name = tables.inputs["sites"], sites.table.name
         if self.site_input.piped is not None:
             raise InputError("With --scheduler, --sites must be a file and not a pipe. Save it.")
+        self.options = options = with_listed_sites(options, sites, sites.ids)
         excluded, kept = excluded_and_kept(sites.ids, options)
         allowed = np.delete(np.arange(len(sites.ids)), excluded)
         require_sites_left(k, len(allowed), options)
@@ -87,17 +93,19 @@ class ClusterDataset:
     def _rules(self, candidates: np.ndarray) -> Problem:
         options = self.options
         settings = (options.p, options.z, self._kept, options.max_distance)
-        return rules_for(
-            candidates,
-            len(self._axis_names),
-            self._k,
-            options.point_metric,
-            *settings,
-            options.unreachable_cost,
-        )
+        with already_reviewed():
+            return rules_for(
+                candidates,
+                len(self._axis_names),
+                self._k,
+                options.point_metric,
+                *settings,
+                options.unreachable_cost,
+            )
 
     def _stamp(self) -> list[tuple[int, int]]:
-        return [(facts.st_size, facts.st_mtime_ns) for facts in map(Path.stat, self.files)]
+        stats = (file.path.stat() for file in self.files)
+        return [(facts.st_size, facts.st_mtime_ns) for facts in stats]
 
     def require_unchanged(self) -> None:
         """Workers may read a part more than once, and must have seen the same rows."""
@@ -112,11 +120,15 @@ class ClusterDataset:
         self._repeat_remarks(census)
         if options.point_metric == "haversine":
             coordinates.warn_if_swapped(census.mean[None], candidates, self._sites_name)
+        else:
+            corners = np.array([census.low, census.high])
+            coordinates.warn_of_degrees(self._axis_names, options, corners, candidates)
         if options.standardize:
             candidates = (candidates - census.scaling[0]) / census.scaling[1]
-        layout = census.layout(
-            self._rules(candidates), self._grouping, standardize=options.standardize
-        )
+        with already_reviewed():
+            layout = census.layout(
+                self._rules(candidates), self._grouping, standardize=options.standardize
+            )
         return Spread(client, held, census.rows, layout)
 
     def _repeat_remarks(self, census: Census) -> None:
@@ -156,13 +168,15 @@ class _TalliedLegend(Legend):
         return self.tally.clients[1:], self.tally.weight[1:]
 
 
-def demand_hash(files: Sequence[Path]) -> str:
+def demand_hash(files: Sequence[Member]) -> str:
     """As on one machine, but read a block at a time."""
     digest = hashlib.sha256()
-    for path in files:
-        with path.open("rb") as file:
+    for member in files:
+        with member.path.open("rb") as file:
             while block := file.read(2**22):
                 digest.update(block)
+    for member in files:
+        digest.update(member.label)
     return digest.hexdigest()
 
 
@@ -185,9 +199,11 @@ def _refuse_unsupported(options: DataOptions) -> None:
         )
 
 
-def _one_spelling(name: str, column: str, labels: list[Any]) -> list[Any]:
+def _one_spelling(options: DataOptions, column: str, labels: list[Any]) -> list[Any]:
     """Parts may spell a label differently. Of `labels`, the first spelling is kept."""
     text = pa.chunked_array([[str(label) for label in labels]], pa.string())
-    coded = read_labels(Table(name, [column], lambda _: text, range(1, len(labels) + 1)), 0)
+    rows = range(1, len(labels) + 1)
+    table = Table(options.demand, [column], lambda _: text, rows, first_rules=options.first_rules)
+    coded = read_labels(table, 0)
     spellings = sortable_labels(coded.distinct)
     return [spellings[code] for code in coded.codes]

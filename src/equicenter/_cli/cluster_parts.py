@@ -21,7 +21,9 @@ from .._files.options import DataOptions
 from .._files.output.record import damaged
 from .._files.output.sheets import assignment_columns
 from .._files.places import Places, read_demand
+from .._files.readers.listing import Member
 from .._files.readers.parquet import reading_options
+from .._files.readers.stacking import with_folder_keys
 from .._files.table import Table
 from .._model.errors import InputError, InputWarning, VerificationError
 from .._model.problem import Problem
@@ -44,12 +46,14 @@ class Part:
     row_groups: tuple[int, ...]
     rows: range  # Their numbers in the file, from 1.
     rows_before: int  # In all earlier parts, of any file.
+    member: Member
 
 
-def cut_into_parts(files: Sequence[Path], sizes: Sequence[int] | None = None) -> list[Part]:
+def cut_into_parts(files: Sequence[Member], sizes: Sequence[int] | None = None) -> list[Part]:
     """`sizes` repeats an earlier cut: each part ends where it has that many rows."""
     parts: list[Part] = []
-    for file in files:
+    for member in files:
+        file = member.path
         with _reading(str(file)):
             metadata = pq.read_metadata(file)
         counts = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
@@ -61,8 +65,8 @@ def cut_into_parts(files: Sequence[Path], sizes: Sequence[int] | None = None) ->
             most = PART_ROWS if sizes is None or len(parts) >= len(sizes) else sizes[len(parts)]
             if end > first and (group + 1 == len(counts) or end - first + counts[group + 1] > most):
                 before = parts[-1].rows_before + len(parts[-1].rows) if parts else 0
-                where = str(file.absolute())
-                parts.append(Part(where, str(file), tuple(taken), range(first, end), before))
+                where, rows = str(file.absolute()), range(first, end)
+                parts.append(Part(where, str(file), tuple(taken), rows, before, member))
                 taken, first = [], end
     return parts
 
@@ -100,25 +104,30 @@ def table_of(part: Part) -> Table:
                     raise ValueError
         return read[column]
 
-    return Table(part.name, [column.strip() for column in columns], cells, part.rows)
+    table = Table(part.name, [column.strip() for column in columns], cells, part.rows)
+    return with_folder_keys(table, [part.member], [len(table)])
 
 
 def _read(part: Part, options: DataOptions) -> tuple[Places, list[Warning]]:
+    # Whether a column is a total is decided for all parts together.
+    options = replace(options, as_given=(*options.as_given, "counts"))
     with _catching_warnings, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        places = read_demand(table_of(part), options)
+        table = replace(table_of(part), first_rules=options.first_rules)
+        places = read_demand(table, options, is_part=True)
     return places, [each.message for each in caught if isinstance(each.message, InputWarning)]
 
 
 def read_partition(part: Part, options: DataOptions) -> Partition:
     places, remarks = _read(part, options)
-    labels = places.weighting.get("groups", {})
+    weighting = places.weights
+    assert weighting is not None
     partition = make_partition(
         f"{part.name}, rows {part.rows[0]} to {part.rows[-1]}",
         places.points,
-        places.weighting["weights"],
-        places.weighting.get("group_weights"),
-        labels if isinstance(labels, dict) else {options.group[0]: labels},
+        weighting.weights,
+        None if weighting.counts is None else weighting.counts.matrix,
+        weighting.labels or {},
     )
     return replace(partition, remarks=tuple(remarks))
 

@@ -14,12 +14,13 @@ from .._files.dataset import Dataset
 from .._files.messages import folded
 from .._files.options import DataOptions, as_flag
 from .._model.memory import require_memory
+from .._model.totals import Evidence
 from .._runtime.arrays import Floats
 from ..approx._coreset import Coreset
 
 _PASSED_ON = ("metric", "p", "max_distance", "unreachable_cost", "unit", "costs", "edges")
 _PASSED_ON_LISTS = ("cost_columns", "edge_columns", "keep")
-_PASSED_ON_FLAGS = ("anywhere", "directed", "exact_ids")
+_PASSED_ON_FLAGS = ("anywhere", "directed", "symmetric", "exact_ids")
 _DIALECT = ("sheet", "encoding", "delimiter", "decimal", "header_row", "skip_rows")
 
 
@@ -29,7 +30,10 @@ def needs_own_sites(data: DataOptions) -> bool:
     # Without --site-id, `solve` would take a column named id for what were row numbers.
     unnamed = not (data.site_id if data.sites else data.id or data.costs)
     piped = (data.sites or data.demand) == "-"
-    return not data.anywhere and (unnamed or piped or any(getattr(data, name) for name in special))
+    # The demand may have a row for each group of a place, and a table of sites may not.
+    repeats = bool(data.group and data.weight and not data.sites and not data.costs)
+    is_special = unnamed or piped or repeats or any(getattr(data, name) for name in special)
+    return not data.anywhere and is_special
 
 
 def _listed(items: Iterable[str]) -> str:
@@ -113,10 +117,19 @@ class CoresetFiles:
         for name in _PASSED_ON_LISTS:
             words += [as_flag(name), _listed(getattr(data, name))] * bool(getattr(data, name))
         words += [as_flag(name) for name in _PASSED_ON_FLAGS if getattr(data, name)]
+        words += [word for code in data.no_route for word in ("--no-route", code)]
+        words += [word for what in self._as_given() for word in ("--as-given", what)]
         for name in _DIALECT:
             for entry in getattr(data, name):
                 words += [as_flag(name), entry] * entry.startswith(("costs=", "edges="))
         return words + self._site_arguments()
+
+    def _as_given(self) -> list[str]:
+        """Adding clients up can make one group look like the total of the others."""
+        amounts, people = self._amounts().T, self._core.problem._groups.people
+        total = Evidence.of(amounts).total(self._weights)
+        is_misleading = total is not None and not np.allclose(amounts[:, total], people)
+        return sorted({*self._data.as_given, *["counts"] * is_misleading})
 
     def _site_arguments(self) -> list[str]:
         data = self._data

@@ -50,7 +50,8 @@ def command(data: DataOptions, lists: tuple[IdList, ...], as_json: bool) -> None
     if len(stranded := legend.stranded(plan)) and data.unreachable_cost is None:
         raise InfeasibleError(
             f"None of these sites can be reached by {stranded.examples()}. "
-            "Open more sites, or pass --unreachable-cost to score the plan anyway."
+            "Open more sites. If those trips are not just missing from the data, score the plan "
+            "anyway with an --unreachable-cost above any real trip."
         )
     today = None if dataset.baseline is None else dataset.evaluate(dataset.baseline)
     if as_json:

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from .._files.options import DataOptions, as_flag
+from .._files.options import AS_GIVEN, DataOptions, as_flag
 from .values import Columns, Ids, Number, PerTable, Share
 
 Decorator = Callable[[Any], Any]
@@ -45,7 +45,8 @@ def _section(heading: str, *options: tuple[str, str, Any, str]) -> list[Decorato
             section=heading,
             help=text,
             # Lists add up when repeated, where click would silently keep only the last.
-            multiple=name == "--group" or isinstance(kind, Ids | PerTable),
+            multiple=name in ("--group", "--no-route", "--as-given")
+            or isinstance(kind, Ids | PerTable),
             **({"metavar": metavar, "type": kind} if metavar else {"is_flag": True}),
         )
         for name, metavar, kind, text in options
@@ -60,7 +61,8 @@ _DATA_OPTIONS = [
     click.argument("demand"),
     *_section(
         "Demand and groups",
-        ("--id", "COL", str, "The clients' IDs, read as text. Default: row numbers from 1."),
+        ("--id", "COL", str,
+         "The clients' IDs, read as text; A,B joins columns. Default: row numbers from 1."),
         ("--weight", "COL", str, "A weight for each client, such as its population."),
         ("--group", "COL", str, "A column of group labels. Repeat it for overlapping groups."),
         ("--group-counts", "A,B,...", Columns(), "Columns that count each group's people."),
@@ -71,30 +73,34 @@ _DATA_OPTIONS = [
     ),
     *_section(
         "Distances",
-        ("--latlon", "LAT,LON", Columns(2),
-         "Great-circle km. Default: plainly named latitude and longitude columns."),
+        ("--latlon", "LAT,LON", Columns(2, or_fewer=True),
+         "Great-circle km. One column may hold both. Default: plainly named columns."),
         ("--features", "A,B,...", Columns(), "Distance on these columns."),
         ("--metric", "NAME", click.Choice(METRICS), f"For --features: {', '.join(METRICS)}."),
         ("--p", "P", Number(1, infinite=True), "The exponent of --metric minkowski."),
         ("--standardize", "", None, "Scale each feature to mean 0 and standard deviation 1."),
         ("--costs", "FILE", str, "A travel table: client IDs, then a column for each site."),
-        ("--cost-columns", "CLIENT,SITE,VALUE", Columns(3), "For a table with a row per pair."),
+        ("--cost-columns", "CLIENT,SITE,VALUE", Columns(3, or_fewer=True),
+         'For a table with a row per pair. Or PAIR,VALUE for names like "client - site".'),
+        ("--no-route", "VALUE", str, "A number or word that means no route. It can be repeated."),
+        ("--symmetric", "", None, "A pair or an edge that is given one way holds both ways."),
         ("--edges", "FILE", str, "A network whose nodes are the IDs."),
         ("--edge-columns", "FROM,TO,LENGTH", Columns(3), "The columns of --edges."),
         ("--directed", "", None, "Edges are one-way. Clients travel to sites."),
         ("--max-distance", "D", Number(infinite=True), "Longer pairs are unreachable."),
         ("--unreachable-cost", "D", Number(),
          "The distance of an unreachable pair. Without it, everyone must reach a site."),
-        ("--unit", "TEXT", str, "What the distances are in, such as minutes. It is only a label."),
+        ("--unit", "TEXT", str, "What the distances are in, such as minutes."),
     ),
     *_section(
         "Sites",
         ("--sites", "FILE", str, "The candidates. Default: the demand rows, or those of --costs."),
         ("--site-id", "COL", str, "The sites' IDs."),
         ("--anywhere", "", None, "Place centres freely, not on candidates."),
-        ("--keep", "ID,...", Ids(), "Sites that must open; they count toward k. Or @FILE."),
-        ("--exclude", "ID,...", Ids(), "Sites that may not open. Or @FILE."),
-        ("--baseline", "ID,...", Ids(), "Today's sites, to compare with. Or @FILE."),
+        ("--keep", "ID,...", Ids(),
+         "Sites that must open; they count toward k. Or @FILE, or a column of yes and no."),
+        ("--exclude", "ID,...", Ids(), "Sites that may not open. Or @FILE, or a column."),
+        ("--baseline", "ID,...", Ids(), "Today's sites, to compare with. Or @FILE, or a column."),
     ),
     *_section(
         "Reading files (to set one table, put demand=, sites=, costs= or edges= before a value)",
@@ -108,9 +114,12 @@ _DATA_OPTIONS = [
         ("--delimiter", "SIGN", _DELIMITER, "Such as comma, semicolon, tab or space."),
         ("--decimal", "point|comma", PerTable("[.,]", "point or comma", point=".", comma=","),
          "The decimal mark."),
-        ("--drop-incomplete", "", None, "Leave out totals and rows with a missing value."),
+        ("--drop-incomplete", "", None,
+         "Leave out totals, rows with a missing value, and clients that the costs do not list."),
         ("--keep-totals", "", None, "A row or column named Total is data."),
         ("--exact-ids", "", None, "IDs that differ only in case are different."),
+        ("--as-given", "WHAT", click.Choice(AS_GIVEN),
+         f"Take at face value what a message questioned: {', '.join(AS_GIVEN)}."),
     ),
 ]
 _SEARCH_OPTIONS = [
@@ -140,6 +149,7 @@ _EXCLUSIVE = (
     ("features", "latlon"),
     ("features", "costs", "edges"),
     ("anywhere", "costs"),
+    ("directed", "symmetric"),
     *(("anywhere", other) for other in ("edges", "sites", "keep", "exclude", "max_distance")),
 )
 _NEEDS = {
@@ -204,3 +214,6 @@ def _check_together(given: dict[str, Any]) -> None:
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
             raise click.UsageError(f"{as_flag(name)} needs {as_flag(needed)}.")
+    for name in ("no_route", "symmetric"):
+        if name in given and "costs" not in given and "edges" not in given:
+            raise click.UsageError(f"{as_flag(name)} needs --costs or --edges.")

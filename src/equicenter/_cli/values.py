@@ -22,12 +22,13 @@ def split_list(text: str) -> tuple[str, ...]:
 class Columns(click.ParamType):
     name = "columns"
 
-    def __init__(self, count: int | None = None) -> None:
-        self.count = count
+    def __init__(self, count: int | None = None, *, or_fewer: bool = False) -> None:
+        """With `or_fewer`, one column may hold the values of two."""
+        self.count, self.allowed = count, (count, count and count - or_fewer)
 
     def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, ...]:
         names = value if isinstance(value, tuple) else split_list(value)
-        if not names or (self.count and len(names) != self.count):
+        if not names or (self.count and len(names) not in self.allowed):
             self.fail(f"give {self.count or 'the'} column names, separated by commas.", param, ctx)
         return names
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
+from .._model import patterns
 from .._model.errors import InputError
+from .._model.headings import LATITUDE_NAMES, LONGITUDE_NAMES
 from .._runtime.text import counted
-from .messages import folded, quoted, warn
+from .messages import as_argument, folded, quoted, warn
 from .numbers import read_numbers, refuse_where
+from .options import DataOptions
 from .table import Table
-
-LATITUDE_NAMES = ("lat", "latitude", "intptlat")
-LONGITUDE_NAMES = ("lon", "lng", "long", "longitude", "intptlon", "intptlong")
 
 
 def plain_latlon(table: Table) -> list[int] | None:
@@ -54,13 +55,13 @@ def _check_degrees(table: Table, columns: list[int], points: np.ndarray) -> None
         latitude, longitude = np.abs(points[wrong.any(axis=1).argmax()])
         names = [table.columns[column] for column in columns]
         if latitude > 360 or longitude > 90:
-            cure = f"For projected coordinates, pass --features {','.join(names)} instead."
-        elif table.latlon:
+            cure = f"For projected coordinates, pass --features {as_argument(names)} instead."
+        elif table.latlon and table.row_word == "feature":
             cure = "They seem to be swapped: GeoJSON puts longitude first."
         else:
             cure = (
                 "Latitude and longitude seem to be swapped. If so in every row, pass "
-                f"--latlon {names[1]},{names[0]}."
+                f"--latlon {as_argument(names[::-1])}."
             )
         kind = "a latitude (-90 to 90)" if latitude > 90 else "a longitude in degrees"
         refuse_where(table, columns, wrong, f"is not {kind}. {cure}")
@@ -70,6 +71,43 @@ def _check_degrees(table: Table, columns: list[int], points: np.ndarray) -> None
             f"{table.place(int(at_origin.argmax()))}: latitude 0, longitude 0 is far from all the "
             f"other points and usually means that geocoding failed "
             f"({counted(int(at_origin.sum()), table.row_word)} in all)."
+        )
+
+
+def read_features(table: Table, columns: list[int], options: DataOptions) -> np.ndarray:
+    """As `read_points`. With --drop-incomplete, a census code is a missing value too."""
+    points = read_points(table, columns, geographic=False)
+    if not options.questions("values"):
+        return points
+    for column, values in zip(columns, points.T, strict=True):
+        if not (codes := patterns.missing_value_codes(values)):
+            continue
+        found, is_census = np.isin(values, codes), codes[0] in patterns.CENSUS_CODES
+        if is_census and options.drop_incomplete:
+            values[found] = np.nan
+            continue
+        row = int(found.argmax())
+        kind = "is a census code" if is_census else "looks like a code"
+        cure = "Pass" if is_census else "If so, empty those cells and pass"
+        warn(
+            f"{table.place(row, column)}: {values[row]:.15g} {kind} for a missing value, and is "
+            f"used as a number ({counted(int(found.sum()), table.row_word)} in all). {cure} "
+            "--drop-incomplete to leave such rows out."
+        )
+    return points
+
+
+def warn_of_degrees(names: Sequence[str], options: DataOptions, *sides: np.ndarray) -> None:
+    """For --features. A --unit other than degrees says that they are not."""
+    has_unit = options.unit and not folded(options.unit).startswith(("deg", "°"))
+    if not options.questions("values") or has_unit:
+        return
+    if found := patterns.degree_axes(names, *sides):
+        warn(
+            f"The columns {' and '.join(names)} look like degrees, and a degree of longitude is "
+            f"shorter than one of latitude. If so, pass --latlon "
+            f"{as_argument([names[column] for column in found])} in place of --features. If not, "
+            "name their unit with --unit."
         )
 
 

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._model.errors import InputError
+from .._model.headings import may_count_rows, names_an_id
+from .composite_ids import parts_of, with_joined_id, with_split_pairs
 from .joins import columns_holding
 from .messages import examples, folded, note, quoted, warn
 from .names import Coded, Names, mangled_ids, read_ids, read_text, scientific
-from .numbers import holds_only_words, is_number
+from .numbers import holds_only_words
 from .options import DataOptions
 from .places import Places
+from .row_counters import without_counters
 from .rows import complete_rows, says_total, without_totals
+from .spellings import is_number
 from .table import Table
 
 _FRAME_INDEX = re.compile(r"Unnamed: 0|__index_level_\d+__")
@@ -33,8 +37,13 @@ class CostTable:
 
 def open_costs(table: Table, demand: Places, options: DataOptions) -> CostTable:
     table = without_totals(table, [], options)
+    for name in options.cost_columns[:-1] if options.cost_columns else [options.id]:
+        table = with_joined_id(table, name)
     if options.cost_columns:
         *id_columns, value = table.find_all(options.cost_columns, "--cost-columns")
+        if len(id_columns) == 1:
+            table = with_split_pairs(table, id_columns[0], demand.ids)
+            id_columns = [len(table.columns) - 2, len(table.columns) - 1]
     else:
         id_columns = [_client_column(table, demand, options)]
     ids = [read_ids(table, column) for column in id_columns]
@@ -56,12 +65,19 @@ def _client_column(table: Table, demand: Places, options: DataOptions) -> int:
     named = table.matches(options.id) if options.id and not options.id.isdecimal() else []
     if named:
         return named[0]
-    may_count_rows = not table.columns[0]  # As R and pandas write them.
-    if not may_count_rows and not is_number(table.text(0, 0)):
+    is_index = not table.columns[0] or table.has_row_names  # As R and pandas write one.
+    if not is_index and not is_number(table.text(0, 0)):
         return 0
     if (read_text(table, 0).distinct.positions_in(demand.ids) < 0).all():
         return [*columns_holding(table, demand.ids), 0][0]
-    if may_count_rows and len(table) > 3 and 1 in columns_holding(table, demand.ids):
+    if options.questions("columns") and may_count_rows(table.columns[0]):
+        # Row numbers may match numeric IDs by chance, so a column that is named as IDs wins.
+        named = [
+            c for c in columns_holding(table, demand.ids) if c and names_an_id(table.columns[c])
+        ]
+        if named and demand.id_column is not None:
+            return named[0]
+    if is_index and len(table) > 3 and 1 in columns_holding(table, demand.ids):
         warn(
             f"{table.name}: took the first column as the clients' IDs and "
             f"{quoted(table.columns[1])} as a site, but its values look like IDs too. If the "
@@ -81,14 +97,17 @@ def _refuse_repeated_clients(table: Table, id_column: int, clients: Coded) -> No
 
 
 def _site_columns(table: Table, id_column: int, demand: Places, options: DataOptions) -> list[int]:
-    columns = [column for column in range(len(table.columns)) if column != id_column]
+    id_columns = [id_column, *parts_of(table, table.columns[id_column])]
+    columns = [column for column in range(len(table.columns)) if column not in id_columns]
     if options.sites is None:
-        columns = _without_words(table, _without_demand_columns(table, columns, demand))
+        columns = _without_words(table, _without_demand_columns(table, columns, demand), options)
     for column in list(columns):
         name = table.columns[column]
-        if (column == 0 and not name) or _FRAME_INDEX.fullmatch(name):
+        if (column == 0 and (not name or table.has_row_names)) or _FRAME_INDEX.fullmatch(name):
             note(f"{table.name}: ignored column {column + 1}, which seems to number the rows.")
             columns.remove(column)
+    if options.sites is None and options.questions("columns"):
+        columns = without_counters(table, columns, id_column, demand.ids, options)
     names = Names([table.columns[column] for column in columns])
     if not columns:
         raise InputError(f"{table.name} needs a column for each site after the clients' IDs.")
@@ -113,8 +132,8 @@ def _site_columns(table: Table, id_column: int, demand: Places, options: DataOpt
     return columns
 
 
-def _without_words(table: Table, columns: list[int]) -> list[int]:
-    words = [column for column in columns if holds_only_words(table, column)]
+def _without_words(table: Table, columns: list[int], options: DataOptions) -> list[int]:
+    words = [column for column in columns if holds_only_words(table, column, options.no_route)]
     if not words or words == columns:
         return columns
     listed = examples((table.columns[column] for column in words), len(words))

@@ -2,67 +2,121 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from .._model import patterns
 from .._model.errors import InputError
-from .._model.memory import require_memory
-from .._runtime.text import counted
-from . import coverage
+from . import coverage, triangles
 from .cost_table import CostTable
+from .cost_values import warn_of_codes
 from .joins import locate, refuse_lookalikes
-from .messages import examples, note, quoted
+from .messages import as_argument, note, quoted, warn
 from .names import Coded, Names
-from .numbers import read_numbers, refuse_where
 from .options import DataOptions
+from .pairs import as_matrix, from_pairs, refuse_same_place
 from .places import Places
-from .table import Table, row_numbers
-
-_NEGATIVE = "is negative, which a distance cannot be. Leave the cell empty if there is no route."
-_DENSE_FROM = 0.25  # The share of pairs listed from which a full matrix is the better store.
+from .same_places import with_self_pairs
 
 
-def join_costs(costs: CostTable, demand: Places, sites: Places | None, options: DataOptions) -> Any:
-    """A clients × sites matrix, dense or sparse. Without `sites`, they are the table's own."""
+@dataclass(frozen=True)
+class JoinedCosts:
+    matrix: Any  # Clients × sites, dense or sparse.
+    demand: Places  # Without the clients that were left out for having no costs.
+    site_ids: Names
+    unit: str
+
+
+def join_costs(
+    costs: CostTable, demand: Places, sites: Places | None, options: DataOptions
+) -> JoinedCosts:
+    """Without `sites`, they are the table's own."""
     name, exact = costs.table.name, options.exact_ids
-    client_ids, site_ids = costs.clients.distinct, costs.sites.distinct
-    _refuse_swapped(costs, demand, sites, options)
-    coverage.refuse_row_numbers(demand, client_ids, name)
+    client_ids, site_ids, trips = costs.clients.distinct, costs.sites.distinct, None
+    if options.symmetric:
+        trips, site_ids, unit = triangles.mirrored(costs, demand.ids, options)
+        client_ids = trips.places
+        site_ids = site_ids if sites is None else client_ids
+    else:
+        triangles.refuse_one_way(costs, demand.ids, options)
+        _refuse_swapped(costs, demand, sites, options)
+
+    coverage.refuse_row_numbers(demand, client_ids, name, options)
     rows = locate(client_ids, demand.ids, name, exact)
-    _report(demand, rows, client_ids, name, "client", options)
+    found = coverage.Found(name, client_ids, costs.is_long, site_ids)
+    if not (kept := coverage.check_clients(demand, _covered(rows, demand), found, options)).all():
+        demand, rows = demand.select(kept), np.where(rows >= 0, np.cumsum(kept)[rows] - 1, -1)
     if sites is None:
         columns = np.arange(len(site_ids), dtype=np.int32)
         if costs.is_long and not exact:
             refuse_lookalikes(site_ids, site_ids.positions_in(demand.ids) >= 0, name)
     else:
         columns = locate(site_ids, sites.ids, name, exact)
-        _report(sites, columns, site_ids, name, "site", options)
-    shape = (len(demand.ids), len(site_ids if sites is None else sites.ids))
-    build = _from_long if costs.is_long else _from_wide
-    matrix = build(costs, rows, columns, shape)
-    listed = np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).sum()
-    if unlisted := shape[0] * shape[1] - int(listed):
-        note(
-            f"{name} has no cost for {unlisted:,} of {shape[0] * shape[1]:,} pairs; "
-            "they count as unreachable."
-        )
-    return matrix
+        found = coverage.Found(name, site_ids, costs.is_long, client_ids)
+        coverage.check_sites(sites, _covered(columns, sites), found, options)
+
+    candidates = site_ids if sites is None else sites.ids
+    shape = (len(demand.ids), len(candidates))
+    if trips is None:
+        coverage.warn_of_strangers(client_ids.take(rows < 0), demand, name, "client")
+        if sites is not None:
+            coverage.warn_of_strangers(site_ids.take(columns < 0), sites, name, "site")
+        matrix, unit = as_matrix(costs, rows, columns, shape, options)
+    else:  # Every place is on both sides now, and need only be listed on one.
+        place_columns = np.append(columns, -1)[client_ids.positions_in(site_ids)]
+        unlisted = (rows < 0) & ((place_columns < 0) | (sites is None))
+        coverage.warn_of_strangers(client_ids.take(unlisted), demand, name, "client")
+        matrix = _from_trips(name, trips, rows, place_columns, shape)
+
+    own = np.full(shape[1], -1)
+    twins = site_ids.positions_in(client_ids)
+    own[columns[columns >= 0]] = np.where(twins >= 0, rows[twins], -1)[columns >= 0]
+    matrix = with_self_pairs(matrix, own, client_ids, site_ids, name, options)
+    _report(name, matrix, demand, candidates, options)
+    unnamed = costs.table.unnamed
+    return JoinedCosts(matrix, demand, candidates, unnamed.unit if unnamed else unit)
 
 
-def _report(
-    places: Places,
-    positions: np.ndarray,
-    found: Names,
-    where: str,
-    noun: str,
-    options: DataOptions,
-) -> None:
+def _covered(positions: np.ndarray, places: Places) -> np.ndarray:
     covered = np.zeros(len(places.ids), dtype=bool)
     covered[positions[positions >= 0]] = True
-    coverage.check_covered(places, covered, found, where, noun, options)
-    coverage.warn_of_strangers(found.take(positions < 0), places, where, noun)
+    return covered
+
+
+def _from_trips(
+    name: str, trips: triangles.Trips, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> Any:
+    for positions in (rows, columns):
+        refuse_same_place(name, positions, trips.places)
+    rows, columns = rows[trips.starts], columns[trips.ends]
+    used = (rows >= 0) & (columns >= 0)
+    return from_pairs(rows[used], columns[used], trips.costs[used], shape)
+
+
+def _report(name: str, matrix: Any, demand: Places, site_ids: Names, options: DataOptions) -> None:
+    values, size = patterns.stored_values(matrix), matrix.shape[0] * matrix.shape[1]
+    if unlisted := size - np.count_nonzero(np.isfinite(values)):
+        note(f"{name} has no cost for {unlisted:,} of {size:,} pairs; they count as unreachable.")
+    longest = patterns.largest_below(values)
+    warn_of_codes(name, values, longest, options)
+    # In a table of 0 and 1, a site may well cover everyone.
+    if longest == 1 or not options.questions("values"):
+        return
+    free = site_ids.take(patterns.all_zero(matrix, 0))
+    if len(free := free.take(free.positions_in(Names(options.exclude)) < 0)):
+        warn(
+            f"{name}: every client is at 0 from {free.examples()}, which makes that the best "
+            "site. Some tools write 0 where a route failed. If so, compute those costs again, "
+            f"or pass --exclude {as_argument(free[:20])}."
+        )
+    elif longest and len(rows := patterns.all_zero(matrix, 1)):
+        warn(
+            f"{name}: every site is at 0 from {demand.ids.take(rows).examples()}. Some tools "
+            "write 0 where a route failed. If so, compute those costs again, or leave that "
+            "client out."
+        )
 
 
 def _refuse_swapped(
@@ -75,81 +129,23 @@ def _refuse_swapped(
     swapped = share(demand, costs.sites) + share(sites, costs.clients)
     if swapped <= as_given or share(demand, costs.sites) <= 0.5:
         return
+    name = costs.table.name
+    is_between_clients = share(demand, costs.clients) >= 0.5
+    other_cure = " If each pair is listed once and holds both ways, pass --symmetric instead."
+    other_cure *= is_between_clients
+    if len(options.cost_columns) == 2:
+        raise InputError(
+            f'{name}: the names seem to be "site - client", since they end with the clients\' '
+            "IDs. Give each a column of its own, and pass --cost-columns CLIENT,SITE,VALUE."
+        )
     if costs.is_long:
         client, site, value = options.cost_columns
         raise InputError(
-            f"{costs.table.name}: the client and site columns seem to be swapped, since the "
-            f"clients' IDs are in {quoted(site)}. Pass --cost-columns {site},{client},{value}."
+            f"{name}: the client and site columns seem to be swapped, since the clients' IDs are "
+            f"in {quoted(site)}. Pass --cost-columns {as_argument([site, client, value])}."
+            f"{other_cure}"
         )
     raise InputError(
-        f"{costs.table.name}: clients and sites seem to be swapped, since the clients' IDs are "
-        "in the header. Transpose it, to have a row for each client and a column for each site."
-    )
-
-
-def _from_wide(
-    costs: CostTable, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
-) -> np.ndarray:
-    for positions, ids in ((rows, costs.clients.distinct), (columns, costs.sites.distinct)):
-        twice = np.flatnonzero(np.bincount(positions + 1)[1:] > 1)
-        if len(twice):
-            raise InputError(
-                f"{costs.table.name}: {ids.take(positions == twice[0]).examples()} stand for the "
-                "same place. Keep one or, if they are different places, pass --exact-ids."
-            )
-    rows = rows[costs.clients.codes]
-    table = costs.table.select(rows >= 0)
-    used = np.array(costs.value_columns)[columns >= 0].tolist()
-    values = read_numbers(table, used, together=True)
-    refuse_where(table, used, values < 0, _NEGATIVE)
-    matrix = np.full(shape, np.inf)
-    matrix[np.ix_(rows[rows >= 0], columns[columns >= 0])] = values
-    return matrix
-
-
-def _from_long(
-    costs: CostTable, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
-) -> Any:
-    rows, columns = rows[costs.clients.codes], columns[costs.sites.codes]
-    used = (rows >= 0) & (columns >= 0)
-    table = costs.table.select(used)
-    if len(table) < len(used):
-        rows, columns = rows[used], columns[used]
-    values = read_numbers(table, costs.value_columns)
-    refuse_where(table, costs.value_columns, values < 0, _NEGATIVE)
-    values = values[:, 0]
-    values[np.isnan(values)] = np.inf
-    pairs = rows.astype(np.int64) * shape[1] + columns
-    size = shape[0] * shape[1]
-    if len(pairs) < _DENSE_FROM * size:
-        repeats = (np.diff(np.sort(pairs)) == 0).any()
-        first = _first_listings(costs, table, pairs, values) if repeats else slice(None)
-        return sparse.csr_array((values[first], (rows[first], columns[first])), shape=shape)
-    require_memory(9 * size, f"The table {table.name}", "Use fewer sites.")
-    matrix = np.full(size, np.nan)
-    matrix[pairs] = values
-    if size - np.isnan(matrix).sum() < len(pairs):
-        _first_listings(costs, table, pairs, values)
-    return matrix.reshape(shape)
-
-
-def _first_listings(
-    costs: CostTable, table: Table, pairs: np.ndarray, values: np.ndarray
-) -> np.ndarray:
-    """The rows that list a pair for the first time. A pair listed again must cost the same."""
-    _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
-    clashes = np.flatnonzero(values != values[first][which])
-    if not len(clashes):
-        again = counted(len(pairs) - len(first), "row")
-        note(f"{table.name}: {again} only repeated a pair and its cost.")
-        return first
-    later, earlier, column = clashes[0], first[which[clashes[0]]], costs.value_columns[0]
-    original = np.searchsorted(row_numbers(costs.table.rows), table.rows[later])
-    pair = [ids.distinct[ids.codes[original]] for ids in (costs.clients, costs.sites)]
-    raise InputError(
-        f"{table.place(later, column)}: the pair {examples(pair, 2)} is listed twice, with two "
-        f"costs: {quoted(table.text(column, later))} here and "
-        f"{quoted(table.text(column, earlier))} in {table.row_word} {table.rows[earlier]} "
-        f"({counted(len(clashes), 'such row')} in all). Keep one row for each pair, such as "
-        "those of one mode or one time of day."
+        f"{name}: clients and sites seem to be swapped, since the clients' IDs are in the header. "
+        f"Transpose it, to have a row for each client and a column for each site.{other_cure}"
     )

@@ -10,18 +10,23 @@ from typing import Any
 import numpy as np
 
 from .._model.errors import InputError
+from .._model.headings import LATITUDE_NAMES, LONGITUDE_NAMES
 from .._model.problem import Problem
 from .._model.result import Evaluation
+from .._model.slips import already_reviewed
 from . import coordinates, edges
+from .by_position import name_costs
 from .cost_table import open_costs
 from .costs import join_costs
 from .joins import find_sites
 from .legend import Legend
 from .names import Names
 from .options import DataOptions
-from .places import Places, read_demand, read_sites, site_id_column
+from .places import Places, read_demand, read_sites, site_id_column, with_derived_columns
 from .readers import read_table
 from .readers.source import Fingerprint, Source, read_source
+from .same_places import borrowed_positions
+from .site_lists import listed_sites, with_listed_sites
 from .table import Table
 
 # Takes k, the sites to use as candidates (None for all), and the shared keywords.
@@ -44,22 +49,26 @@ class Dataset:
     _build: Builder
     _order: np.ndarray  # The row or column that each site has in the files.
     _keywords: dict[str, Any]
+    _sites: Places  # The table whose columns may mark sites: that of --sites, or the demand.
 
     def problem(self, k: int) -> Problem:
         count = self.legend.n_candidates
         require_sites_left(k, count, self.options)
         candidates = self._order[:count] if count < len(self._order) else None
-        return self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
+        with already_reviewed():
+            return self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
 
     def evaluate(self, sites: np.ndarray) -> Evaluation:
         """Score a plan, which may hold excluded sites and leave out kept ones."""
         from .._evaluate import evaluate
 
         sites = np.sort(sites)
-        problem = self._build(len(sites), self._order[sites], self._keywords)
+        with already_reviewed():
+            problem = self._build(len(sites), self._order[sites], self._keywords)
         return dataclasses.replace(evaluate(problem, np.arange(len(sites))), centers=sites)
 
     def find_sites(self, ids: Sequence[str], option: str) -> np.ndarray:
+        ids = listed_sites(ids, option, self._sites, self.legend.site_ids)
         return find_sites(ids, self.legend.site_ids, option, self.options.exact_ids)
 
 
@@ -73,7 +82,9 @@ class Tables:
 
     def read(self, role: str, plain_names: Sequence[str] = ()) -> Table:
         paths = self._options.paths
-        source = self._sources.get(paths[role]) or read_source(paths[role])
+        source = self._sources.get(paths[role]) or read_source(
+            paths[role], self._options.first_rules
+        )
         if list(paths.values()).count(paths[role]) > 1:
             self._sources[paths[role]] = source
         self.inputs[role] = source.fingerprint()
@@ -84,6 +95,9 @@ class Tables:
 @dataclass(frozen=True)
 class _Distances:
     build: Builder
+    options: DataOptions  # With IDs in place of the columns that --keep and its like name.
+    demand: Places  # The clients that stay.
+    sites: Places | None
     site_ids: Names
     site_points: np.ndarray | None
     description: str
@@ -115,6 +129,7 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
     demand = read_demand(tables.read("demand", _plain_place_names(options)), options)
     measure = _from_costs if options.costs else _from_edges if options.edges else _from_points
     distances = measure(tables, demand, options)
+    options, demand = distances.options, distances.demand
 
     def find(ids: Sequence[str], option: str) -> np.ndarray:
         return find_sites(ids, distances.site_ids, option, options.exact_ids)
@@ -144,20 +159,21 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         for name in ("z", "aggregate", "max_distance", "unreachable_cost")
     }
     baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
+    sites = distances.sites or demand
     return Dataset(
-        options, tables.inputs, demand, legend, baseline, distances.build, order, keywords
+        options, tables.inputs, demand, legend, baseline, distances.build, order, keywords, sites
     )
 
 
 def _plain_place_names(options: DataOptions) -> tuple[str, ...]:
-    return () if options.features else (*coordinates.LATITUDE_NAMES, *coordinates.LONGITUDE_NAMES)
+    return () if options.features else (*LATITUDE_NAMES, *LONGITUDE_NAMES)
 
 
 def load_sites(tables: Tables, options: DataOptions, found: Names | None = None) -> Places | None:
     """The table of --sites. `found` are the IDs that a cost table or a network uses."""
     if options.sites is None:
         return None
-    table = tables.read("sites", _plain_place_names(options))
+    table = with_derived_columns(tables.read("sites", _plain_place_names(options)), options)
     return read_sites(table, site_id_column(table, found, options), options)
 
 
@@ -166,7 +182,9 @@ def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Dista
     assert demand.points is not None and sites.points is not None
     clients, candidates, scaling = demand.points, sites.points, None
     metric, unit = options.point_metric, "" if options.features else "km"
-    if not options.features:
+    if options.features:
+        coordinates.warn_of_degrees(demand.axis_names, options, clients, candidates)
+    else:
         coordinates.warn_if_swapped(clients, candidates, sites.table.name)
     if options.standardize:
         varies = np.ptp(clients, axis=0) > 0
@@ -188,7 +206,10 @@ def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Dista
         )
 
     description = describe_point_distance(demand.axis_names, options)
-    return _Distances(build, sites.ids, sites.points, description, unit, scaling)
+    options = with_listed_sites(options, sites, sites.ids)
+    return _Distances(
+        build, options, demand, sites, sites.ids, sites.points, description, unit, scaling
+    )
 
 
 def describe_point_distance(axis_names: Sequence[str], options: DataOptions) -> str:
@@ -204,41 +225,44 @@ def describe_point_distance(axis_names: Sequence[str], options: DataOptions) -> 
 
 def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
     id_name = [options.id] if options.id and not options.cost_columns else []
-    costs = open_costs(tables.read("costs", id_name), demand, options)
-    sites = load_sites(tables, options, costs.sites.distinct)
-    matrix = join_costs(costs, demand, sites, options)
-    site_ids = costs.sites.distinct if sites is None else sites.ids
+    table = tables.read("costs", id_name)
+    if table.unnamed:
+        sites = load_sites(tables, options)
+        costs = name_costs(table, demand, sites, options)
+    else:
+        costs = open_costs(table, demand, options)
+        sites = load_sites(tables, options, costs.sites.distinct)
+    options = with_listed_sites(
+        options, sites or demand, sites.ids if sites else costs.sites.distinct
+    )
+    joined = join_costs(costs, demand, sites, options)
+    matrix, site_ids = joined.matrix, joined.site_ids
 
     def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
         return Problem.from_matrix(matrix if chosen is None else matrix[:, chosen], k, **keywords)
 
     column = f", column {costs.table.columns[costs.value_columns[0]]}" if costs.is_long else ""
-    points = _site_points(demand, sites, site_ids)
-    return _Distances(build, site_ids, points, f"as given in {costs.table.name}{column}")
+    description = f"as given in {table.name}{column}" + ", both ways" * options.symmetric
+    points = sites.points if sites else borrowed_positions(joined.demand, site_ids, matrix, options)
+    return _Distances(
+        build, options, joined.demand, sites, site_ids, points, description, joined.unit
+    )
 
 
 def _from_edges(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
     plain_names = [name for names in edges.PLAIN_NAMES for name in names if len(name) > 1]
     network = edges.read_network(tables.read("edges", plain_names), options)
     sites = load_sites(tables, options, network.nodes)
-    graph, clients, candidates = edges.join_network(network, demand, sites, options)
+    options = with_listed_sites(options, sites or demand, (sites or demand).ids)
+    graph, demand, clients, candidates = edges.join_network(network, demand, sites, options)
 
     def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
         nodes = candidates if chosen is None else candidates[chosen]
         return Problem.from_graph(
-            graph, k, clients=clients, candidates=nodes, directed=options.directed, **keywords
+            graph, k, clients=clients, candidates=nodes, directed=network.directed, **keywords
         )
 
-    site_ids = (sites or demand).ids
-    description = f"shortest path over the edges in {network.name}"
-    return _Distances(build, site_ids, _site_points(demand, sites, site_ids), description)
-
-
-def _site_points(demand: Places, sites: Places | None, site_ids: Names) -> np.ndarray | None:
-    """For the map: the sites' own positions, or those of the clients that they are named after."""
-    if sites is not None:
-        return sites.points
-    # Sites 1 to 9 need not be clients 1 to 9, but a table with the same IDs on both sides is safe.
-    rows = site_ids.positions_in(demand.ids)
-    same_places = (rows >= 0).all() and (len(rows) == len(demand.ids) or len(site_ids[0]) > 4)
-    return demand.points[rows] if demand.points is not None and same_places else None
+    sites, description = sites or demand, f"shortest path over the edges in {network.name}"
+    return _Distances(
+        build, options, demand, sites, sites.ids, sites.points, description, network.unit
+    )

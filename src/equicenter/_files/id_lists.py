@@ -15,6 +15,8 @@ from .table import BLANKS
 def read_id_list(path: str) -> tuple[str, ...]:
     """IDs separated by line ends or commas, or the sites of a centers.csv."""
     source = read_source(path)
+    if len(source.parts) > 1:
+        raise InputError(f"{path} matches several files, and a list of IDs is one. Name it.")
     text = to_utf8(source.name, unpacked(source.name, source.parts[0])).utf8.decode()
     try:
         rows = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import shlex
 import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
@@ -32,6 +33,11 @@ def examples(values: Iterable[object], total: int, shown: int = 5) -> str:
     """The first few of `total` values, quoted."""
     listed = ", ".join(map(quoted, islice(values, shown)))
     return listed if total <= shown else f"{listed} and {total - shown:,} more"
+
+
+def as_argument(items: Iterable[str]) -> str:
+    """A list as an option takes it, ready to paste into a shell."""
+    return shlex.quote(",".join(f'"{item}"' if "," in item else item for item in items))
 
 
 def folded(text: str) -> str:

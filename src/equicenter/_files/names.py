@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._model.errors import InputError
+from .._model.groups import SPREADSHEET_ERROR
 from .._runtime.text import counted
 from . import limits
 from .messages import examples, folded, note, quoted, warn
@@ -52,6 +54,12 @@ class Names(Sequence[str]):
         """Where each ID stands among `others`, or -1."""
         return np.array(pc.fill_null(pc.index_in(self.array, others.array), -1))
 
+    def whole_numbers(self) -> np.ndarray | None:
+        """Their values, if all are plain whole numbers: IDs that two numberings could share."""
+        if not flags(pc.match_substring_regex(self.array, r"^(0|[1-9][0-9]{0,17})$")).all():
+            return None
+        return np.asarray(pc.cast(self.array, pa.int64()))
+
     def examples(self) -> str:
         return examples(self, len(self))
 
@@ -63,15 +71,34 @@ class Coded:
     distinct: Names
     codes: np.ndarray
 
+    def per_row(self) -> pa.Array:
+        """Null where the cell is empty."""
+        return self.distinct.array.take(pa.array(self.codes, mask=self.codes < 0))
+
     def first_row(self, code: int) -> int:
         return int((self.codes == code).argmax())
 
 
+def combined_codes(columns: Sequence[Coded]) -> np.ndarray:
+    """A code for each row, from 0, which rows share if they agree in all the columns."""
+    codes = np.zeros(len(columns[0].codes), np.int64)
+    for column in columns:
+        keys = codes * (len(column.distinct) + 1) + column.codes + 1
+        codes = np.asarray(pc.dictionary_encode(pa.array(keys)).indices, np.int64)
+    return codes
+
+
 def read_text(table: Table, column: int) -> Coded:
+    table.require_calculated(column)
     cells = table.cells(column)
+    is_uuid = getattr(cells.type, "extension_name", "") == "arrow.uuid"
+    if is_uuid:
+        cells = pa.chunked_array([chunk.storage for chunk in cells.chunks], pa.binary(16))
     try:
         encoded = pc.dictionary_encode(cells).combine_chunks()
         values = encoded.dictionary
+        if is_uuid or _holds_uuids(values):
+            values = pa.array([v and str(uuid.UUID(bytes=v)) for v in values.tolist()], pa.string())
         if pa.types.is_floating(values.type):
             shown = [
                 number_text(v) if v == v else "" for v in pc.fill_null(values, np.nan).tolist()
@@ -99,6 +126,18 @@ def read_text(table: Table, column: int) -> Coded:
     if table.encoding_doubt and not (plain := flags(pc.string_is_ascii(distinct.array))).all():
         raise table.bad_cell(coded.first_row(int(plain.argmin())), column, table.encoding_doubt)
     return coded
+
+
+def _holds_uuids(values: pa.Array) -> bool:
+    """Sixteen bytes each that are not text, which is how a UUID looks without its type."""
+    kinds = (pa.types.is_fixed_size_binary, pa.types.is_binary, pa.types.is_large_binary)
+    if not any(is_kind(values.type) for is_kind in kinds):
+        return False
+    try:
+        pc.cast(pc.cast(values, pa.binary()), pa.string())
+    except pa.ArrowInvalid:
+        return bool(pc.all(pc.equal(pc.binary_length(values), 16)).as_py())
+    return False
 
 
 def _with_one_spelling(values: pa.Array) -> pa.Array:
@@ -130,19 +169,17 @@ def mangled_ids(place: str, ids: Names) -> InputError:
     )
 
 
-def one_id_per_row(table: Table, column: int, ids: Coded) -> Names:
-    """The IDs of a table in which no ID is empty."""
+def require_one_row_each(table: Table, column: int, ids: Coded, cure: str) -> None:
+    """For a table in which no ID is empty."""
     if len(ids.distinct) < len(table):
         repeated = np.bincount(ids.codes) > 1
         first, second = np.flatnonzero(ids.codes == repeated.argmax())[:2]
         raise table.bad_cell(
             second,
             column,
-            f"is repeated from {table.row_word} {table.rows[first]}. Each row needs an ID of its "
-            f"own; repeated: {ids.distinct.take(repeated).examples()}. Remove duplicate rows, "
-            "or add up the rows of one place, or choose another ID column.",
+            f"is repeated from {table.row_name(first)}. Each row needs an ID of its "
+            f"own; repeated: {ids.distinct.take(repeated).examples()}. {cure}",
         )
-    return ids.distinct.take(ids.codes)
 
 
 def read_labels(table: Table, column: int) -> Coded:
@@ -153,7 +190,8 @@ def read_labels(table: Table, column: int) -> Coded:
     spellings: dict[str, list[int]] = {}
     for code in np.argsort(-counts, kind="stable"):
         key = folded(labels[code])
-        if key not in _NO_LABEL:
+        is_error = SPREADSHEET_ERROR.fullmatch(key) and not table.first_rules
+        if key not in _NO_LABEL and not is_error:
             spellings.setdefault(re.sub(r"(?<=.)\.$|(?<=\d)\.0+$", "", key), []).append(code)
     merged = np.full(len(labels) + 1, -1)
     for group, codes in enumerate(spellings.values()):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,31 +15,20 @@ from .._model.errors import InputError
 from .messages import note, quoted
 from .names import read_text
 from .options import for_role
-from .table import Table, flags, is_text, trimmed
+from .spellings import OTHER_MARK, SPELLINGS, is_number
+from .table import UNCALCULATED, Table, flags, is_text, trimmed
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
 _INFINITE = r"(?i)^[+-]?inf(inity)?$"
 _MARK_NAMES = {".": "point", ",": "comma"}
-_OTHER_MARK = {".": ",", ",": "."}
 
 
-def _spelling(decimal: str) -> str:
-    """Numbers with this decimal mark, and thousands grouped in threes or in the Indian way."""
-    other = re.escape(_OTHER_MARK[decimal])
-    grouped = [rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (other, " ", "'")]
-    whole = "|".join([r"\d+", *grouped, r"[1-9]\d?(?:,\d\d)+,\d{3}"][: 5 if decimal == "." else 4])
-    point = re.escape(decimal)
-    return rf"^[+-]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?$"
+def missing_words(absent: Sequence[str]) -> list[str]:
+    """In lower case. `absent` are the user's own words for no value."""
+    return [*_MISSING, *(word.strip().lower() for word in absent)]
 
 
-_SPELLINGS = {mark: _spelling(mark) for mark in _MARK_NAMES}
-
-
-def is_number(text: str) -> bool:
-    return any(re.match(spelling, text) for spelling in _SPELLINGS.values())
-
-
-def holds_only_words(table: Table, column: int) -> bool:
+def holds_only_words(table: Table, column: int, absent: Sequence[str] = ()) -> bool:
     """True for a column of names or remarks; false if any cell could be meant as a number."""
     cells = table.cells(column)
     if len(table) < 2 or is_number(table.text(column, 0)):
@@ -46,7 +36,7 @@ def holds_only_words(table: Table, column: int) -> bool:
     if not (is_text(cells) or pa.types.is_dictionary(cells.type)):
         return False
     values = read_text(table, column).distinct
-    given = [value for value in values if value.lower() not in _MISSING]
+    given = [value for value in values if value.lower() not in missing_words(absent)]
     return bool(given) and all(v[0].isalpha() and not re.match(_INFINITE, v) for v in given)
 
 
@@ -57,6 +47,7 @@ class _Block:
     table: Table
     columns: Sequence[int]
     usual_mark: str | None = None
+    absent: Sequence[str] = ()
 
     def cell(self, index: int) -> tuple[int, int]:
         position, row = divmod(int(index), len(self.table))
@@ -70,7 +61,9 @@ class _Block:
         return self.table.bad_cell(row, self.columns[position], complaint + more)
 
 
-def read_numbers(table: Table, columns: Sequence[int], together: bool = False) -> np.ndarray:
+def read_numbers(
+    table: Table, columns: Sequence[int], together: bool = False, absent: Sequence[str] = ()
+) -> np.ndarray:
     """A rows × columns array, with NaN for missing cells.
 
     Columns that are read `together` hold one quantity, and so share one way of writing it.
@@ -78,6 +71,7 @@ def read_numbers(table: Table, columns: Sequence[int], together: bool = False) -
     values = np.empty((len(columns), len(table)))
     text = []
     for position, column in enumerate(columns):
+        table.require_calculated(column)
         cells = table.cells(column)
         if is_text(cells) or pa.types.is_dictionary(cells.type):
             text.append(position)
@@ -85,7 +79,7 @@ def read_numbers(table: Table, columns: Sequence[int], together: bool = False) -
             values[position] = _from_typed(table, column, cells)
     usual = _usual_mark(table) if text else None
     for batch in [text] if together and text else [[position] for position in text]:
-        block = _Block(table, [columns[position] for position in batch], usual)
+        block = _Block(table, [columns[position] for position in batch], usual, absent)
         values[batch] = _from_text(block).reshape(len(batch), -1)
     return values.T
 
@@ -131,7 +125,8 @@ def _parse(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
     values = _cast(text) if block.usual_mark == "." else None
     if values is None:
         text = trimmed(text)
-        text = pc.if_else(pc.is_in(pc.ascii_lower(text), pa.array(_MISSING)), None, text)
+        lowered = pc.utf8_lower(text) if block.absent else pc.ascii_lower(text)
+        text = pc.if_else(pc.is_in(lowered, pa.array(missing_words(block.absent))), None, text)
         values = _cast(text) if block.usual_mark == "." else None
     if values is None:
         values = _parse_local(block, _in_ascii(text))
@@ -158,12 +153,12 @@ def _parse_local(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
     neutral = flags(pc.is_null(text)) | flags(pc.match_substring_regex(text, _INFINITE))
     fits = {
         mark: neutral | flags(pc.match_substring_regex(text, spelling))
-        for mark, spelling in _SPELLINGS.items()
+        for mark, spelling in SPELLINGS.items()
     }
     unreadable = ~(fits["."] | fits[","])
     if unreadable.any():
         raise block.refuse(unreadable, _not_a_number(block, unreadable))
-    shown = {mark: int((fits[mark] & ~fits[_OTHER_MARK[mark]]).sum()) for mark in fits}
+    shown = {mark: int((fits[mark] & ~fits[OTHER_MARK[mark]]).sum()) for mark in fits}
     marked = flags(pc.match_substring_regex(text, "[.,]"))
     mark = table.decimal or (max(shown, key=shown.__getitem__) if any(shown.values()) else usual)
     if mark is None and marked.any():
@@ -179,7 +174,7 @@ def _parse_local(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
             ~fits[mark], f"does not have a decimal {_MARK_NAMES[mark]}, as {reason}. Correct it."
         )
     plain = text
-    for separator in (_OTHER_MARK[mark], " ", "'"):
+    for separator in (OTHER_MARK[mark], " ", "'"):
         plain = pc.replace_substring(plain, separator, "")
     values = np.asarray(pc.cast(pc.replace_substring(plain, ",", "."), pa.float64()))
     respelt = marked if mark == "," else flags(pc.match_substring(text, ","))
@@ -195,15 +190,23 @@ def _parse_local(block: _Block, text: pa.ChunkedArray) -> np.ndarray:
 
 
 def _not_a_number(block: _Block, unreadable: np.ndarray) -> str:
-    by_column = unreadable.reshape(len(block.columns), -1)
-    row, column = block.cell(int(unreadable.argmax()))
-    if block.table.text(column, row).startswith("="):
-        return "is not a number but a formula with no value. Open the workbook and save it again."
-    if by_column[:, 0].all() and not by_column[:, 1:].any():
+    table, by_column = block.table, unreadable.reshape(len(block.columns), -1)
+    row, position = divmod(int(by_column.T.argmax()), len(block.columns))
+    text = table.text(block.columns[position], row)
+    if text.startswith("="):
+        return UNCALCULATED
+    is_cost = table.role in ("costs", "edges")
+    # A spreadsheet's error, or a cost with its unit, must not be passed off as no route.
+    may_be_no_route = is_cost and not text.startswith("#") and not any(map(str.isdigit, text))
+    no_route = f" If it means that there is no route, pass --no-route {shlex.quote(text[:60])}."
+    no_route *= may_be_no_route
+    if by_column[:, 0].all() and not by_column[:, 1:].any() and not table.files:
         return (
             "is not a number. Correct it or, if this row is a second header or holds units, "
-            f"pass --skip-rows {for_role(block.table.role, block.table.rows[0])}."
+            f"pass --skip-rows {for_role(table.role, table.rows[0])}.{no_route}"
         )
+    if is_cost:
+        return f"is not a number.{no_route or ' Write each cost as a plain number, with no unit.'}"
     return "is not a number. Correct it, or leave the cell empty if it has no value."
 
 
@@ -219,7 +222,7 @@ def _usual_mark(table: Table) -> str | None:
         if column in table.stored_numbers:
             cells = cells.filter(pc.is_null(table.stored_numbers[column][:100]))
         for cell in (cell.strip() for cell in cells.to_pylist() if "," in cell or "." in cell):
-            marks = [mark for mark, spelling in _SPELLINGS.items() if re.match(spelling, cell)]
+            marks = [mark for mark, spelling in SPELLINGS.items() if re.match(spelling, cell)]
             if len(marks) == 1 and not re.match(r"0\d", cell):  # 0123.45 is an ID.
                 seen.update(marks)
     return seen.pop() if len(seen) == 1 else None

@@ -5,6 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 ROLES = ("demand", "sites", "costs", "edges")
+AS_GIVEN = ("columns", "counts", "diagonal", "edges", "ids", "triangle", "values")
+
+# The version of the rules by which files are read. `verify` reads the inputs again, so a saved
+# folder names its version; one that does not has version 1. When a change makes a table that
+# was accepted read differently, or refuses it, raise this and keep the earlier behaviour.
+READING = 2
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,8 @@ class Dialect:
     header_row: int | None = None  # 0: there is no header
     skip_rows: tuple[int, ...] = ()
     drop_incomplete: bool = False
+    symmetric: bool = False
+    first_rules: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,8 @@ class DataOptions:
     edges: str | None = None
     edge_columns: tuple[str, ...] = ()
     directed: bool = False
+    symmetric: bool = False
+    no_route: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     baseline: tuple[str, ...] = ()
@@ -57,6 +67,7 @@ class DataOptions:
     drop_incomplete: bool = False
     keep_totals: bool = False
     exact_ids: bool = False
+    as_given: tuple[str, ...] = ()
     # Each of these holds VALUE or ROLE=VALUE entries.
     sheet: tuple[str, ...] = ()
     encoding: tuple[str, ...] = ()
@@ -64,6 +75,17 @@ class DataOptions:
     decimal: tuple[str, ...] = ()
     header_row: tuple[str, ...] = ()
     skip_rows: tuple[str, ...] = ()
+    reading: int = READING
+
+    @property
+    def first_rules(self) -> bool:
+        """Read as release 0.1.0 did, to verify a folder that it wrote."""
+        return self.reading == 1
+
+    def questions(self, what: str) -> bool:
+        """Whether to look behind the face value of something in `AS_GIVEN`."""
+        assert what in AS_GIVEN
+        return not self.first_rules and what not in self.as_given
 
     @property
     def paths(self) -> dict[str, str]:
@@ -99,6 +121,8 @@ class DataOptions:
             header_row=None if header_row is None else int(header_row),
             skip_rows=tuple(map(int, skipped.split(","))) if skipped else (),
             drop_incomplete=self.drop_incomplete,
+            symmetric=self.symmetric and role == "costs",
+            first_rules=self.first_rules,
         )
 
     def wanted_columns(self, role: str) -> tuple[str, ...]:
@@ -113,7 +137,7 @@ class DataOptions:
         return tuple(name for name in wanted if name is not None)
 
     def _named_by_position(self, role: str) -> bool:
-        wanted = self.wanted_columns(role)
+        wanted = [part for name in self.wanted_columns(role) for part in name.split(",")]
         return role == "demand" or (bool(wanted) and all(name.isdecimal() for name in wanted))
 
 

@@ -2,88 +2,166 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._model.errors import InputError
-from . import coordinates
+from .._model.patterns import CENSUS_CODES
+from . import coordinates, point_cells, repeats
+from .composite_ids import with_joined_id
 from .joins import columns_holding
 from .messages import examples, note, quoted
-from .names import Names, one_id_per_row, read_ids, read_labels, warn_of_na
-from .numbers import is_number, read_numbers, refuse_where
+from .names import Coded, Names, read_ids, read_labels, require_one_row_each, warn_of_na
+from .numbers import read_numbers, refuse_where
 from .options import DataOptions
 from .rows import complete_rows, warn_of_unlabelled_total, without_totals
+from .spellings import is_number
 from .table import Table
+from .weighting import Weighting, added_up, from_counts
 
 
 @dataclass(frozen=True)
 class Places:
-    """Clients or candidates, with the table that lists them."""
+    """Clients or candidates, with the table that lists them. It has a row for each."""
 
     table: Table
     ids: Names
     id_column: int | None  # None: the IDs are row numbers.
     points: np.ndarray | None = None
     axis_names: tuple[str, ...] = ()
-    weighting: dict[str, Any] = field(default_factory=dict)  # Keywords for `Problem`.
+    weights: Weighting | None = None  # Only for clients.
     used_columns: tuple[int, ...] = ()  # Those that give weights and labels.
-    people: np.ndarray | None = None  # The weight of each client, over all groups.
+
+    @property
+    def people(self) -> np.ndarray | None:
+        return None if self.weights is None else self.weights.people
+
+    @property
+    def weighting(self) -> dict[str, Any]:
+        """Keywords for `Problem`."""
+        return {} if self.weights is None else self.weights.keywords
+
+    def select(self, kept: np.ndarray) -> Places:
+        return replace(
+            self,
+            table=self.table.select(kept),
+            ids=self.ids.take(kept),
+            points=None if self.points is None else self.points[kept],
+            weights=self.weights and self.weights.select(kept),
+        )
 
 
-def read_demand(table: Table, options: DataOptions) -> Places:
-    id_column = None if options.id is None else table.find(options.id, "--id")
+def with_derived_columns(table: Table, options: DataOptions) -> Table:
+    """Add the columns that a table of places holds in another form: IDs and positions."""
+    name = options.site_id if table.role == "sites" and options.site_id else options.id
+    return point_cells.with_point_columns(with_joined_id(table, name), options)
+
+
+def read_demand(table: Table, options: DataOptions, *, is_part: bool = False) -> Places:
+    """Of a table that `is_part` of the demand, a client's rows for several groups stay apart."""
+    table = with_derived_columns(table, options)
+    id_column = _demand_id_column(table, options)
     axes = axis_columns(table, options, is_demand=True)
     labels = table.find_all(options.group, "--group")
     counts = table.find_all(options.group_counts, "--group-counts")
     weight = [] if options.weight is None else [table.find(options.weight, "--weight")]
-    table = without_totals(table, [*labels, *_listed(id_column)], options)
-    missing: dict[int, np.ndarray] = {}
+    with_totals = []
+    if weight and id_column is not None and not options.drop_incomplete:
+        with_totals = [c for c in labels if repeats.has_group_of_totals(table, id_column, c)]
+    table = without_totals(table, [*labels, *_listed(id_column)], options, but=with_totals)
 
+    amounts, has_weight = _read_amounts(table, weight, counts, options)
+    missing = dict(zip(weight + counts, np.isnan(amounts).T, strict=True))
+    groups = {column: read_labels(table, column) for column in labels}
+    for column, coded in groups.items():
+        missing[column] = missing.get(column, False) | ((coded.codes < 0) & has_weight)
+        warn_of_na(table, column, coded, has_weight)
+
+    places, kept, ids = _read_places(table, id_column, axes, missing, options)
+    amounts = amounts[kept]
+    groups = {column: Coded(coded.distinct, coded.codes[kept]) for column, coded in groups.items()}
+    owners = None
+    if id_column is not None and ids is not None and len(ids.distinct) < len(ids.codes):
+        axes_read = zip(
+            axes, places.points.T if axes and places.points is not None else (), strict=True
+        )
+        amounts_read = dict(zip(weight + counts, amounts.T, strict=True))
+        used = repeats.rows_to_use(
+            places.table, id_column, ids, groups, amounts_read, dict(axes_read), options
+        )
+        places, amounts, owners = places.select(used), amounts[used], ids.codes[used]
+        groups = {c: Coded(coded.distinct, coded.codes[used]) for c, coded in groups.items()}
+
+    weighting = _weighting(places.table, amounts, counts, groups, options)
+    if owners is not None and len(owners) > owners.max() + 1:
+        if not is_part:
+            _, first, owners = np.unique(owners, return_index=True, return_inverse=True)
+            weighting = added_up(weighting, np.argsort(np.argsort(first))[owners], options)
+            places = places.select(np.isin(np.arange(len(owners)), first))
+    elif weight or counts:
+        warn_of_unlabelled_total(places.table, weight + counts, amounts)
+    return replace(places, weights=weighting, used_columns=(*weight, *counts, *labels))
+
+
+def _demand_id_column(table: Table, options: DataOptions) -> int | None:
+    if options.id is not None:
+        return table.find(options.id, "--id")
+    if repeats.site_column(table, options) is not None and not options.first_rules:
+        column = table.matches(options.cost_columns[0])[0]
+        note(
+            f"{table.name} has a row for each pair; the clients' IDs are from the column "
+            f"{quoted(table.columns[column])}."
+        )
+        return column
+    return 0 if table.has_row_names else None
+
+
+def _read_amounts(
+    table: Table, weight: list[int], counts: list[int], options: DataOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weight and the counts, with NaN where one is missing; and which rows have weight."""
     amounts = read_numbers(table, weight + counts)
+    if (amounts < 0).any():
+        withheld = np.isin(amounts, CENSUS_CODES)
+        complaint = (
+            "is a census code for a missing value. Fill in an estimate, or pass "
+            "--drop-incomplete to leave such rows out."
+        )
+        refuse_where(table, weight + counts, withheld & (not options.drop_incomplete), complaint)
+        amounts[withheld] = np.nan
     complaint = "cannot be a weight or a count, which must be finite and 0 or more."
     refuse_where(table, weight + counts, (amounts < 0) | np.isinf(amounts), complaint)
     has_weight = amounts[:, 0] != 0 if weight else np.ones(len(table), dtype=bool)
     if counts:
         amounts[~has_weight] = 0
         has_weight &= (amounts[:, len(weight) :] != 0).any(axis=1)
-    missing.update(zip(weight + counts, np.isnan(amounts).T, strict=True))
+    return amounts, has_weight
 
-    groups = {}
-    for column in labels:
-        coded = read_labels(table, column)
-        missing[column] = missing.get(column, False) | ((coded.codes < 0) & has_weight)
-        warn_of_na(table, column, coded, has_weight)
-        groups[table.columns[column]] = np.array([*sortable_labels(coded.distinct), None])[
-            coded.codes
-        ]
 
-    places, kept = _read_places(table, id_column, axes, missing, options)
-    amounts = amounts[kept]
-    if weight or counts:
-        warn_of_unlabelled_total(places.table, weight + counts, amounts)
-    weighting: dict[str, Any] = {"weights": amounts[:, 0] if weight else None}
+def _weighting(
+    table: Table,
+    amounts: np.ndarray,
+    counts: list[int],
+    groups: dict[int, Coded],
+    options: DataOptions,
+) -> Weighting:
+    weights = None if options.weight is None else amounts[:, 0]
     if counts:
-        names = (table.columns[column] for column in counts)
-        weighting["group_weights"] = dict(zip(names, amounts[:, len(weight) :].T, strict=True))
-        if weight and (amounts > 1).any(axis=0).all():
+        if weights is not None and (amounts > 1).any(axis=0).all():
             note(
                 "--weight multiplies --group-counts. If the counts are already numbers of "
                 "people, leave --weight out."
             )
-    elif options.k_center:
-        weighting["groups"] = "each"
-    elif len(groups) == 1:
-        weighting["groups"] = groups.popitem()[1][kept]
-    elif groups:
-        weighting["groups"] = {name: values[kept] for name, values in groups.items()}
-    people = amounts[:, 0] if weight else np.ones(len(amounts))
-    if counts:
-        people = people * amounts[:, len(weight) :].sum(axis=1)
-    return replace(
-        places, weighting=weighting, used_columns=(*weight, *counts, *labels), people=people
-    )
+        names = [table.columns[column] for column in counts]
+        return from_counts(amounts[:, -len(counts) :], names, weights, options)
+    labels = {
+        table.columns[column]: np.array([*sortable_labels(coded.distinct), None])[coded.codes]
+        for column, coded in groups.items()
+    }
+    people = np.ones(len(table)) if weights is None else weights
+    return Weighting(people, weights, labels=labels, each=options.k_center)
 
 
 def sortable_labels(labels: Names) -> list[int | str]:
@@ -96,9 +174,12 @@ def sortable_labels(labels: Names) -> list[int | str]:
 
 def read_sites(table: Table, id_column: int | None, options: DataOptions) -> Places:
     table = without_totals(table, _listed(id_column), options)
-    return _read_places(
-        table, id_column, axis_columns(table, options, is_demand=False), {}, options
-    )[0]
+    axes = axis_columns(table, options, is_demand=False)
+    places, _, ids = _read_places(table, id_column, axes, {}, options)
+    if id_column is not None and ids is not None:
+        cure = "Remove duplicate rows, or choose another column with --site-id."
+        require_one_row_each(places.table, id_column, ids, cure)
+    return places
 
 
 def _listed(column: int | None) -> list[int]:
@@ -109,6 +190,8 @@ def axis_columns(table: Table, options: DataOptions, is_demand: bool) -> list[in
     """The columns that distances are measured on: none, if they come from another table."""
     if options.features:
         return table.find_all(options.features, "--features")
+    if table.latlon and point_cells.named_column(table, options.latlon) is not None:
+        return list(table.latlon)
     has_named = bool(options.latlon) and all(map(table.matches, options.latlon))
     if has_named or (options.latlon and is_demand):
         return coordinates.named_latlon(table, options.latlon)
@@ -135,9 +218,13 @@ def _read_places(
     axes: list[int],
     missing: dict[int, np.ndarray],
     options: DataOptions,
-) -> tuple[Places, np.ndarray]:
-    """The rows that have all they need, and which those are."""
-    points = coordinates.read_points(table, axes, geographic=not options.features) if axes else None
+) -> tuple[Places, np.ndarray, Coded | None]:
+    """The rows that have all they need, which those are, and their IDs, which may repeat."""
+    points, coded = None, None
+    if options.features:
+        points = coordinates.read_features(table, axes, options)
+    elif axes:
+        points = coordinates.read_points(table, axes, geographic=True)
     if points is not None:
         for column, absent in zip(axes, np.isnan(points).T, strict=True):
             missing[column] = missing.get(column, False) | absent
@@ -149,12 +236,13 @@ def _read_places(
     if id_column is None:
         ids = Names.of_numbers(table.ordinals)
     else:
-        ids = one_id_per_row(table, id_column, coded if kept.all() else read_ids(table, id_column))
+        coded = coded if coded is not None and kept.all() else read_ids(table, id_column)
+        ids = coded.distinct.take(coded.codes)
     if points is None:
         points, axes = coordinates.points_for_map(table), coordinates.plain_latlon(table) or []
     else:
         points = points[kept]
-    return Places(table, ids, id_column, points, tuple(table.columns[c] for c in axes)), kept
+    return Places(table, ids, id_column, points, tuple(table.columns[c] for c in axes)), kept, coded
 
 
 def site_id_column(table: Table, found: Names | None, options: DataOptions) -> int | None:
@@ -172,7 +260,7 @@ def site_id_column(table: Table, found: Names | None, options: DataOptions) -> i
             f"{examples((table.columns[c] for c in choices), len(choices))}. Pass --site-id."
         )
     if not choices:
-        return None
+        return 0 if table.has_row_names else None
     note(
         f"{table.name}: the sites' IDs are from the column {quoted(table.columns[choices[0]])}. "
         "For another, pass --site-id."

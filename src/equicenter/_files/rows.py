@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -30,17 +30,22 @@ def says_total(text: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return flags(pc.match_substring_regex(text, _TOTAL))
 
 
-def without_totals(table: Table, name_columns: Iterable[int], options: DataOptions) -> Table:
-    """Refuse a row labelled as a total: anywhere in `name_columns`, or anyhow in the last rows."""
+def without_totals(
+    table: Table, name_columns: Iterable[int], options: DataOptions, but: Collection[int] = ()
+) -> Table:
+    """Refuse a row labelled as a total: anywhere in `name_columns`, or anyhow in the last rows.
+
+    In the columns `but`, "total" is data.
+    """
     if options.keep_totals:
         return table
     labelled_in = np.full(len(table), -1, dtype=np.int32)
     if table.delimiter or table.stored_numbers:  # Other formats are not typed in by people.
-        for column in range(min(len(table.columns), 50)):
+        for column in sorted({*range(min(len(table.columns), 50))} - {*but}):
             said = says_total(table.cells(column)[-_EDGE_ROWS - 1 :])
             if not said.all():  # A column that says so throughout is not marking a row.
                 labelled_in[-_EDGE_ROWS:][said[-_EDGE_ROWS:]] = column
-    for column in name_columns:
+    for column in (column for column in name_columns if column not in but):
         labelled_in[says_total(table.cells(column))] = column
     totals = labelled_in >= 0
     if not totals.any():
@@ -55,7 +60,7 @@ def without_totals(table: Table, name_columns: Iterable[int], options: DataOptio
         )
     warn(
         f"{table.name}: left out {counted(int(totals.sum()), 'totals row')} (--drop-incomplete). "
-        f"The first is {table.row_word} {table.rows[row]}."
+        f"The first is {table.row_name(row)}."
     )
     return table.select(~totals)
 
@@ -65,9 +70,10 @@ def warn_of_unlabelled_total(table: Table, columns: list[int], weights: np.ndarr
     people = weights.sum(axis=1)
     row = int(people.argmax())
     if (people > 0).sum() > 3 and np.allclose(2 * weights[row], weights.sum(axis=0), 1e-6, 0):
+        cure = "delete it" if table.files else f"pass --skip-rows {table.rows[row]}"
         warn(
             f"{table.place(row, columns[0])}: {quoted(table.text(columns[0], row))} is the sum of "
-            f"all the other rows. If this is a totals row, pass --skip-rows {table.rows[row]}."
+            f"all the other rows. If this is a totals row, {cure}."
         )
 
 
@@ -94,7 +100,7 @@ def complete_rows(table: Table, missing: Mapping[int, np.ndarray], drop: bool) -
         )
     warn(
         f"{table.name}: left out {count} of {len(table):,} with a missing value "
-        f"(--drop-incomplete). The first is {table.row_word} {table.rows[row]}, column "
+        f"(--drop-incomplete). The first is {table.row_name(row)}, column "
         f"{quoted(table.columns[column])}."
     )
     return ~incomplete

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +16,19 @@ from .._model.errors import InputError
 from .messages import examples, folded, quoted, suggestion
 
 BLANKS = " \t\r\n\0\u00a0\u200b\u202f\u3000\ufeff"
+UNCALCULATED = (
+    "is a formula with no value: it was never calculated. Open the workbook in a spreadsheet "
+    "program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it."
+)
+
+
+@dataclass(frozen=True)
+class Unnamed:
+    """What is known of a travel table whose format has no IDs."""
+
+    unit: str
+    sources: np.ndarray | None  # Latitude and longitude.
+    destinations: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,13 @@ class Table:
     latlon: tuple[int, int] | None = None  # Only if the format says where they are.
     encoding_doubt: str = ""  # Set if the encoding is a guess: names must then be ASCII.
     all_rows: np.ndarray | range | None = None  # `rows`, before any was left out.
+    # For a table of several files: each one's name, and what was added to its rows' numbers.
+    files: Sequence[tuple[str, int]] = ()
+    has_row_names: bool = False  # The format says that the first column names the rows.
+    unnamed: Unnamed | None = None
+    # By column, the numbers of the rows whose formula was never calculated.
+    uncalculated: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    first_rules: bool = False  # As `DataOptions.first_rules`.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -81,8 +102,21 @@ class Table:
     def listing(self) -> str:
         return f"Its columns are {examples(self.columns, len(self.columns), 40)}."
 
+    def _file_and_number(self, row: int) -> tuple[str, int]:
+        number = int(self.rows[row])
+        if not self.files:
+            return self.name, number
+        name, before = self.files[bisect.bisect_left(self.files, number, key=lambda f: f[1]) - 1]
+        return name, number - before
+
+    def row_name(self, row: int) -> str:
+        """Such as "row 3", for a message that has named the table."""
+        name, number = self._file_and_number(row)
+        return f"{self.row_word} {number}" + (f" of {name}" if self.files else "")
+
     def place(self, row: int, column: int | None = None) -> str:
-        where = f"{self.name}, {self.row_word} {self.rows[row]}"
+        name, number = self._file_and_number(row)
+        where = f"{name}, {self.row_word} {number}"
         if column is None:
             return where
         name = self.columns[column]
@@ -99,6 +133,27 @@ class Table:
         except (ValueError, OverflowError, KeyError):  # A date or time that Python cannot hold.
             return "?"
         return "" if value is None else str(value).strip(BLANKS)
+
+    def require_calculated(self, column: int) -> None:
+        if column in self.uncalculated:
+            found = np.isin(row_numbers(self.rows), self.uncalculated[column])
+            if found.any():
+                raise self.bad_cell(int(found.argmax()), column, UNCALCULATED)
+
+    def with_columns(self, added: Mapping[str, pa.ChunkedArray]) -> Table:
+        if not added:
+            return self
+        width, values = len(self.columns), list(added.values())
+        stored = dict(self.stored_numbers)
+        if stored:  # It has an entry for every column, or for none.
+            no_numbers = pa.chunked_array([pa.nulls(len(self), pa.float64())])
+            stored |= dict.fromkeys(range(width, width + len(added)), no_numbers)
+        return dataclasses.replace(
+            self,
+            columns=[*self.columns, *added],
+            cells=lambda column: self.cells(column) if column < width else values[column - width],
+            stored_numbers=stored,
+        )
 
     def select(self, kept: np.ndarray) -> Table:
         """The rows where `kept` is true."""

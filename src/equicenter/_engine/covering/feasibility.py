@@ -76,7 +76,8 @@ def _cover(record: Record, demands: Demands, k: int, most_rounds: float) -> tupl
 
 def _other_cures(problem: Problem) -> str:
     farther = "" if problem.max_distance is None else "raise max_distance, "
-    return f"{farther}add candidates nearer to them, or set unreachable_cost"
+    no_route = "if those trips are not just missing from the data, set unreachable_cost"
+    return f"{farther}add candidates nearer to them, or, {no_route} above any real trip"
 
 
 def _refuse_stranded(record: Record) -> None:

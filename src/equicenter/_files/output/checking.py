@@ -24,7 +24,7 @@ from ..dataset import Dataset, load_dataset
 from ..legend import Legend
 from ..messages import quoted
 from ..names import Names
-from ..options import DataOptions
+from ..options import READING, DataOptions
 from ..readers.source import Source, files_of, read_source, unpacked
 from . import sheets
 from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, RESULT_FILE
@@ -36,7 +36,7 @@ def verify_folder(folder: Path, record: dict[str, Any], inputs_folder: Path | No
     with damage_reported(folder / RESULT_FILE):
         options = stored_options(record)
         sources = {
-            role: stored_source(folder, record["inputs"][role], inputs_folder)
+            role: stored_source(folder, record["inputs"][role], inputs_folder, options)
             for role in options.paths
         }
     with misfit_reported(folder):
@@ -82,16 +82,23 @@ def misfit_reported(folder: Path) -> Iterator[None]:
 def stored_options(record: dict[str, Any]) -> DataOptions:
     stored = record["options"].items()
     fields: Any = {name: tuple(v) if isinstance(v, list) else v for name, v in stored}
+    if fields.setdefault("reading", 1) > READING:
+        raise InputError(
+            "This plan's inputs were read by newer rules than this release knows. "
+            "Upgrade equicenter."
+        )
     return DataOptions(**fields)
 
 
-def locate_input(folder: Path, entry: dict[str, str], inputs_folder: Path | None) -> str:
+def locate_input(
+    folder: Path, entry: dict[str, str], inputs_folder: Path | None, options: DataOptions
+) -> str:
     """Where an input is now: as it lay from the folder, or else where it was."""
     places = [entry[key] for key in ("relative_path", "path") if key in entry]
     if inputs_folder is not None:
         places.insert(0, str(inputs_folder.absolute() / PureWindowsPath(places[0]).name))
     for place in (os.path.normpath(folder.resolve() / place) for place in places):
-        files = files_of(place)
+        files = files_of(place, options.first_rules)
         if files and all(file.is_file() for file in files):
             return place
     raise VerificationError(
@@ -99,13 +106,17 @@ def locate_input(folder: Path, entry: dict[str, str], inputs_folder: Path | None
     )
 
 
-def stored_source(folder: Path, entry: dict[str, str], inputs_folder: Path | None) -> Source:
+def stored_source(
+    folder: Path, entry: dict[str, str], inputs_folder: Path | None, options: DataOptions
+) -> Source:
     if "copy" in entry:
         path = folder / Path(entry["copy"]).name
         with damage_reported(path):
             source = Source(str(path), [unpacked(str(path), path.read_bytes())])
     else:
-        source = read_source(locate_input(folder, entry, inputs_folder))
+        source = read_source(
+            locate_input(folder, entry, inputs_folder, options), options.first_rules
+        )
     require_same_input(source.path, source.fingerprint().sha256, entry)
     return source
 

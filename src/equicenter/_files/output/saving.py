@@ -63,7 +63,7 @@ def provenance(
         del given["max_distance"]
     return {
         "version": __version__,
-        "options": given,
+        "options": given | {"reading": options.reading},
         "inputs": {role: _whereabouts(role, source, folder) for role, source in inputs.items()},
     }
 

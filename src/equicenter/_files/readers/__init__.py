@@ -14,8 +14,10 @@ from ..options import Dialect
 from ..table import Table, row_numbers
 from .decoding import to_utf8
 from .delimited import read_delimited
-from .geojson import read_geojson
+from .geojson import parse_json, read_geojson
+from .osrm import is_osrm, read_osrm
 from .source import Source, unpacked
+from .stacking import stacked, with_folder_keys
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -36,31 +38,55 @@ _OTHER_FORMATS = {
 
 def read_table(source: Source, dialect: Dialect, expected: Iterable[str] = ()) -> Table:
     """Read a table. `expected` column names help to find its sheet and its header."""
+    expected = [part for name in expected for part in {name, *name.split(",")}]
     names = frozenset() if dialect.header_row == 0 else frozenset(map(folded, expected))
-    table = _parse(source, dialect, names)
-    if dialect.skip_rows:
-        kept = ~np.isin(row_numbers(table.rows), dialect.skip_rows)
-        if not kept.all():
-            note(f"{table.name}: left out {counted(int((~kept).sum()), 'row')} (--skip-rows).")
-        table = table.select(kept)
+    if len(source.parts) == 1 or all(part.startswith(b"PAR1") for part in source.parts):
+        table = _parse(source.name, source.parts, dialect, names)
+        table = _without_skipped(_with_keys(table, source), dialect)
+    else:
+        parts = [
+            _without_skipped(_parse(str(member.path), [part], dialect, names), dialect)
+            for member, part in zip(source.members, source.parts, strict=True)
+        ]
+        table = with_folder_keys(stacked(source.name, parts), source.members, list(map(len, parts)))
     if not len(table):
         raise InputError(f"{table.name} has no rows of data. {table.listing()}")
-    return dataclasses.replace(table, role=dialect.role, decimal=dialect.decimal)
+    return dataclasses.replace(
+        table, role=dialect.role, decimal=dialect.decimal, first_rules=dialect.first_rules
+    )
 
 
-def _parse(source: Source, dialect: Dialect, expected: frozenset[str]) -> Table:
-    name = source.name
-    data = unpacked(name, source.parts[0])
+def _with_keys(table: Table, source: Source) -> Table:
+    if not any(member.keys for member in source.members):
+        return table
+    if len(source.parts) == 1:
+        return with_folder_keys(table, source.members, [len(table)])
+    from .parquet import row_counts
+
+    return with_folder_keys(table, source.members, row_counts(source.parts))
+
+
+def _without_skipped(table: Table, dialect: Dialect) -> Table:
+    if not dialect.skip_rows:
+        return table
+    kept = ~np.isin(row_numbers(table.rows), dialect.skip_rows)
+    if not kept.all():
+        note(f"{table.name}: left out {counted(int((~kept).sum()), 'row')} (--skip-rows).")
+    return table.select(kept)
+
+
+def _parse(name: str, parts: list[bytes], dialect: Dialect, expected: frozenset[str]) -> Table:
+    """There are several parts only if all are Parquet."""
+    data = unpacked(name, parts[0])
     if data.startswith(b"PK\x03\x04"):
         from .workbook import read_workbook
 
         return read_workbook(name, data, dialect, expected)
-    if dialect.sheet is not None:
-        raise InputError(f"--sheet is for Excel workbooks, and {name} is not one.")
-    if data.startswith(b"PAR1\x15") or data.endswith(b"\0PAR1") or len(source.parts) > 1:
+    if data.startswith(b"PAR1\x15") or data.endswith(b"\0PAR1") or len(parts) > 1:
         from .parquet import read_parquet
 
-        return read_parquet(name, [data, *source.parts[1:]])
+        _refuse_sheet(name, dialect)
+        return read_parquet(name, [data, *parts[1:]])
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{name} is {kind}. Save it as CSV, .xlsx, Parquet or GeoJSON.")
@@ -68,7 +94,17 @@ def _parse(source: Source, dialect: Dialect, expected: frozenset[str]) -> Table:
     text, doubt = to_utf8(name, data, dialect.encoding)
     opening = b"".join(text[:1000].split())
     if opening.startswith((b'{"', b"[{", b"[[")):
-        table = read_geojson(name, text)
+        document = parse_json(name, text)
+        if is_osrm(document):
+            return read_osrm(name, document, dialect)
+        _refuse_sheet(name, dialect)
+        table = read_geojson(name, document)
     else:
+        _refuse_sheet(name, dialect)
         table = read_delimited(name, text, dialect, expected)
     return dataclasses.replace(table, encoding_doubt=doubt)
+
+
+def _refuse_sheet(name: str, dialect: Dialect) -> None:
+    if dialect.sheet is not None:
+        raise InputError(f"--sheet is for Excel workbooks, and {name} is not one.")

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -23,10 +23,12 @@ from ..options import Dialect
 from ..table import BLANKS, Table
 from . import header as headers
 from .header import Row, filled
+from .short_header import has_row_names, short_header_row, with_row_names
 
 # In order of preference: a comma in a file of semicolons is a decimal mark, but not the reverse.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _BATCH_CELLS = 500_000
+_QUOTED_WITH_SPACES = re.compile(rb'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')  # A header by R.
 
 Cells = tuple[list[pa.ChunkedArray], np.ndarray | range]
 
@@ -37,6 +39,8 @@ class _Layout:
     header_row: int
     columns: list[str]
     usual_length: int  # Of a row of data; it can differ from the header's by empty cells.
+    has_row_names: bool = False
+    is_triangle: bool = False  # Each row is one cell longer than the last.
 
 
 def read_delimited(name: str, data: bytes, dialect: Dialect, expected: frozenset[str]) -> Table:
@@ -47,7 +51,14 @@ def read_delimited(name: str, data: bytes, dialect: Dialect, expected: frozenset
         cells, rows = _read_regular(data, layout) or _read_by_row(name, data, layout, dialect)
     finally:
         csv.field_size_limit(earlier_limit)
-    table = Table(name, layout.columns, cells.__getitem__, rows, delimiter=layout.delimiter)
+    table = Table(
+        name,
+        layout.columns,
+        cells.__getitem__,
+        rows,
+        delimiter=layout.delimiter,
+        has_row_names=layout.has_row_names,
+    )
     return headers.without_blanks(table)
 
 
@@ -78,12 +89,22 @@ def _sample(name: str, data: bytes, delimiter: str) -> dict[int, Row]:
 
 def _find_layout(name: str, data: bytes, dialect: Dialect, expected: frozenset[str]) -> _Layout:
     declared = re.match(rb'"?sep=([,;|\t])"?[,;|\t]*[\r\n]', data)
-    delimiter = dialect.delimiter or (
-        declared[1].decode() if declared else _find_delimiter(name, data, expected)
-    )
+    delimiter = dialect.delimiter or (declared[1].decode() if declared else None)
+    if delimiter is None and _QUOTED_WITH_SPACES.match(data) and not dialect.first_rules:
+        delimiter = " "
+    delimiter = delimiter or _find_delimiter(name, data, expected)
     sample = _sample(name, data, delimiter)
     if declared:
         sample.pop(1, None)
+    # R quotes the row names, and a spreadsheet does not.
+    quoted_names = bool(re.match(rb'"[^\r\n]*[\r\n]+"', data))
+    short = None if dialect.first_rules else short_header_row(sample, expected, quoted_names)
+    if short is not None and dialect.header_row in (None, short):
+        names, *body = sample.values()
+        if named := has_row_names(names, body, expected, quoted_names):
+            names = with_row_names(name, names)
+        columns = headers.column_names(names, len(names))
+        return _Layout(delimiter, short, columns, len(names), named, _grows(body))
     header_row = headers.find_header(name, sample, dialect, expected)
     header = sample.get(header_row)
     body = [row for number, row in sample.items() if number > header_row]
@@ -91,7 +112,11 @@ def _find_layout(name: str, data: bytes, dialect: Dialect, expected: frozenset[s
     if header is None:
         header_row = 1 if declared else 0
     columns = headers.column_names(header, usual_length if header is None else len(header))
-    return _Layout(delimiter, header_row, columns, usual_length)
+    return _Layout(delimiter, header_row, columns, usual_length, is_triangle=_grows(body))
+
+
+def _grows(rows: list[Row]) -> bool:
+    return len(rows) > 1 and all(len(after) == len(row) + 1 for row, after in pairwise(rows))
 
 
 def _commonest(lengths: list[int]) -> tuple[int, int]:
@@ -185,8 +210,15 @@ def _read_by_row(name: str, data: bytes, layout: _Layout, dialect: Dialect) -> C
         if number <= layout.header_row:
             continue
         if len(row) != width:
-            if number in dialect.skip_rows:
+            is_half = layout.is_triangle and len(row) < width and dialect.role == "costs"
+            if number in dialect.skip_rows or (is_half and dialect.symmetric):
                 pass
+            elif is_half and not dialect.first_rules:
+                raise InputError(
+                    f"{name}, row {number}: each row is one cell longer than the last, as in the "
+                    "lower triangle of a table. If each pair holds both ways, pass --symmetric. "
+                    "Otherwise complete the rows."
+                )
             elif len(row) < named_width and dialect.drop_incomplete:
                 short.append(number)
                 continue

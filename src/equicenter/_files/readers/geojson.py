@@ -34,8 +34,7 @@ def parse_json(name: str, data: bytes) -> Any:
         raise InputError(f"{name} is not valid JSON.") from None
 
 
-def read_geojson(name: str, data: bytes) -> Table:
-    document = parse_json(name, data)
+def read_geojson(name: str, document: Any) -> Table:
     kind = document.get("type") if isinstance(document, dict) else None
     features = [document] if kind == "Feature" else kind and document.get("features")
     if not isinstance(features, list):

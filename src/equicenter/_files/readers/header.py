@@ -105,6 +105,11 @@ def without_blanks(table: Table) -> Table:
             for new, old in enumerate(kept)
             if old in table.stored_numbers
         },
+        uncalculated={
+            new: table.uncalculated[old]
+            for new, old in enumerate(kept)
+            if old in table.uncalculated
+        },
     )
 
 

@@ -20,7 +20,7 @@ def read_parquet(name: str, parts: list[bytes]) -> Table:
     with _plain_errors(name):
         files = [_open(part) for part in parts]
         columns = files[0].schema_arrow.names
-        if any(file.schema_arrow.names != columns for file in files):
+        if any(sorted(file.schema_arrow.names) != sorted(columns) for file in files):
             raise InputError(f"The files of {name} do not all have the same columns.")
         rows = sum(file.metadata.num_rows for file in files)
         limits.check_columns(name, len(columns))
@@ -43,6 +43,10 @@ def read_parquet(name: str, parts: list[bytes]) -> Table:
             return values
 
     return Table(name, [column.strip() for column in columns], cells, range(1, rows + 1))
+
+
+def row_counts(parts: list[bytes]) -> list[int]:
+    return [pq.read_metadata(pa.BufferReader(part)).num_rows for part in parts]
 
 
 def _open(data: bytes) -> pq.ParquetFile:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import glob
 import gzip
 import hashlib
 import io
 import sys
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..._model.errors import InputError
 from .. import limits
 from ..messages import suggestion
+from .listing import Member, members_of
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class Fingerprint:
 @dataclass(frozen=True)
 class Source:
     path: str
-    parts: list[bytes]  # Several only for a set of Parquet files.
+    parts: list[bytes]  # Several for a folder or a pattern.
     piped: bool = False
+    members: Sequence[Member] = ()  # The file of each part, if they came from files.
 
     @property
     def name(self) -> str:
@@ -39,38 +41,34 @@ class Source:
         digest = hashlib.sha256()
         for part in self.parts:
             digest.update(part)
+        for member in self.members:
+            digest.update(member.label)
         return Fingerprint(self.path, digest.hexdigest(), self.parts[0] if self.piped else None)
 
 
-def files_of(path: str) -> list[Path]:
-    """The files that a path stands for: itself, a folder of Parquet files, or a pattern."""
-    if Path(path).is_dir():
-        return sorted(Path(path).glob("*.parquet"))
-    if Path(path).exists():
-        return [Path(path)]
-    return sorted(Path(match) for match in glob.glob(path))
+def files_of(path: str, first_rules: bool = False) -> list[Path]:
+    """The files that a path stands for: itself, those in a folder, or those of a pattern."""
+    return [member.path for member in members_of(path, first_rules)]
 
 
-def read_source(path: str) -> Source:
+def read_source(path: str, first_rules: bool = False) -> Source:
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError('"-" stands for standard input, but nothing is piped in.')
         return Source(path, [sys.stdin.buffer.read()], piped=True)
     try:
-        files = files_of(path)
-        if not files:
+        members = members_of(path, first_rules, tell=True)
+        if not members:
             raise not_found(Path(path))
-        parts = [file.read_bytes() for file in files]
+        parts = [member.path.read_bytes() for member in members]
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(parts) > 1 and not all(part.startswith(b"PAR1") for part in parts):
-        raise InputError(f"{path} matches several files, which only works for Parquet. Name one.")
-    return Source(path, parts, piped=not files[0].is_file() or path.startswith("/dev/"))
+    return Source(path, parts, not members[0].path.is_file() or path.startswith("/dev/"), members)
 
 
 def not_found(path: Path) -> InputError:
     if path.is_dir():
-        return InputError(f"{path} is a folder with no Parquet files in it. Name a file.")
+        return InputError(f"{path} is a folder with no Parquet or CSV files in it. Name a file.")
     neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
     return InputError(f"There is no file {path}.{suggestion(path.name, neighbours)}")
 

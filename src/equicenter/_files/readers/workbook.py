@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -18,8 +19,10 @@ from ..._model.errors import InputError
 from .. import limits
 from ..messages import examples, folded, note, quoted, suggestion
 from ..options import Dialect
-from ..table import BLANKS, Table
+from ..table import BLANKS, UNCALCULATED, Table
 from . import header as headers
+from .formulas import Address, mark_uncalculated, may_hold_placeholders
+from .short_header import short_header_row, with_row_names
 from .typed import EMPTY, Cell, cell_of, table_of
 
 _EXCEL_ROWS = 1_048_576
@@ -34,18 +37,40 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
     title = _choose_sheet(name, samples, hidden, dialect.sheet, expected)
     if len(samples) > 1:
         name = f"{name}, sheet {quoted(title)}"
-    header_row = headers.find_header(name, samples[title], dialect, expected)
+    sample = samples[title]
+    short = None if dialect.first_rules else short_header_row(sample, expected, quoted=False)
+    names, *body = sample.values() or [[]]
+    # Rows of a sheet end where their last value is, so a short first row may well be a title.
+    named = short is not None and dialect.header_row in (None, short)
+    named = named and len(set(names).intersection(row[0] for row in body)) > 1
     with _plain_errors(name):
-        valueless: set[tuple[int, int]] = set()
+        valueless: set[Address] = set()
         rows = dict(_rows(name, book[title], valueless))
-        if valueless:
-            _show_uncomputed(rows, _open(data, formulas=True)[title], valueless)
+        placeholders = not dialect.first_rules and may_hold_placeholders(data)
+        formulas: set[Address] = set()
+        if valueless or placeholders:
+            formula_rows = islice(_open(data, formulas=True)[title].iter_rows(), _EXCEL_ROWS)
+            formulas = mark_uncalculated(rows, formula_rows, valueless, placeholders)
+    header: headers.Row | None
+    if short is not None and named:
+        header_row, header = short, with_row_names(name, names)
+    else:
+        header_row = headers.find_header(name, sample, dialect, expected)
+        header = sample.get(header_row)
     numbers = sorted(number for number in rows if number > header_row)
     width = max(map(len, rows.values()))
     limits.check_cells(name, width * len(numbers))
-    columns = headers.column_names(samples[title].get(header_row), width)
+    columns = headers.column_names(header, width)
     table = table_of(name, columns, [rows[number] for number in numbers], numbers)
-    return headers.without_blanks(table)
+    uncalculated: dict[int, list[int]] = {}
+    for number, position in () if dialect.first_rules else sorted(formulas):
+        if number == header_row and dialect.role == "costs":  # It may be a site's ID.
+            formula = quoted(rows[number][position][0])
+            raise InputError(
+                f"{name}, row {number}, column {position + 1}: {formula} {UNCALCULATED}"
+            )
+        uncalculated.setdefault(position, []).append(number)
+    return headers.without_blanks(replace(table, uncalculated=uncalculated, has_row_names=named))
 
 
 @contextmanager
@@ -82,9 +107,7 @@ def _open(data: bytes, formulas: bool) -> Any:
     return book
 
 
-def _rows(
-    name: str, sheet: Any, valueless: set[tuple[int, int]]
-) -> Iterator[tuple[int, list[Cell]]]:
+def _rows(name: str, sheet: Any, valueless: set[Address]) -> Iterator[tuple[int, list[Cell]]]:
     """The rows that are not blank. Cells that exist but have no value go into `valueless`."""
     seen = 0
     for number, row in enumerate(islice(sheet.iter_rows(), _EXCEL_ROWS), start=1):
@@ -108,18 +131,6 @@ def _shown(cell: Any) -> Cell:
     if value is not None and text.isdecimal() and not cell.number_format.strip("0"):
         text = text.zfill(len(cell.number_format))  # A format like 00000 keeps leading zeros.
     return text, value
-
-
-def _show_uncomputed(
-    rows: dict[int, list[Cell]], sheet: Any, valueless: set[tuple[int, int]]
-) -> None:
-    """A formula that was never calculated must not pass for an empty cell."""
-    for number, row in enumerate(islice(sheet.iter_rows(), _EXCEL_ROWS), start=1):
-        for position, cell in enumerate(row):
-            if cell.data_type == "f" and (number, position) in valueless:
-                cells = rows.setdefault(number, [])
-                cells += [EMPTY] * (position + 1 - len(cells))
-                cells[position] = (cell.value if isinstance(cell.value, str) else "=", None)
 
 
 def _sample(name: str, sheet: Any) -> dict[int, headers.Row]:
