@@ -58,7 +58,7 @@ def command(
     from .._files.output.record import to_json
     from .._runtime.text import printable
     from ..approx._coreset import coreset
-    from .coreset_table import CoresetFiles, needs_own_sites
+    from .coreset_table import CoresetFiles, needs_own_sites, repeats_its_sites
     from .progress import working
     from .solving import load
     from .table_files import beside, check_table_files, suggest, write_table_files
@@ -68,6 +68,14 @@ def command(
     paths = [Path(path) for path in (out, sites_out, map_out) if path is not None]
     check_table_files(paths, data.input_paths, overwrite)
     dataset = load(data)
+    if dataset.joined_in_order:
+        raise click.UsageError(
+            f"{data.costs} has no IDs, so it could not be joined to the clients that are kept. "
+            "Save it as a table with IDs."
+        )
+    if sites_out is None and repeats_its_sites(dataset):
+        paths.append(Path(sites_out := str(beside(Path(out)))))
+        check_table_files(paths, data.input_paths, overwrite)
     with working("Merging"):
         core = coreset(dataset.problem(k), epsilon, radius=radius, seed=seed)
         files = CoresetFiles(dataset, core, out, sites_out, map_out)

@@ -30,10 +30,17 @@ def needs_own_sites(data: DataOptions) -> bool:
     # Without --site-id, `solve` would take a column named id for what were row numbers.
     unnamed = not (data.site_id if data.sites else data.id or data.costs)
     piped = (data.sites or data.demand) == "-"
-    # The demand may have a row for each group of a place, and a table of sites may not.
-    repeats = bool(data.group and data.weight and not data.sites and not data.costs)
-    is_special = unnamed or piped or repeats or any(getattr(data, name) for name in special)
+    # Where one sheet has both, only the demand's own columns tell the sites from the weights.
+    one_sheet = data.costs == data.demand and not data.cost_columns and not data.sites
+    is_special = unnamed or piped or one_sheet or any(getattr(data, name) for name in special)
     return not data.anywhere and is_special
+
+
+def repeats_its_sites(dataset: Dataset) -> bool:
+    """Whether the candidates are those of a demand table with several rows for each."""
+    data = dataset.options
+    is_own_list = not (data.anywhere or data.sites or data.costs)
+    return is_own_list and dataset.demand.table.all_rows is not None
 
 
 def _listed(items: Iterable[str]) -> str:

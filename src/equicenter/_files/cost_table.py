@@ -55,7 +55,7 @@ def open_costs(table: Table, demand: Places, options: DataOptions) -> CostTable:
     if options.cost_columns:
         return CostTable(table, ids[0], ids[1], [value], is_long=True)
     _refuse_repeated_clients(table, id_columns[0], ids[0])
-    columns = _site_columns(table, id_columns[0], demand, options)
+    columns = _site_columns(table, id_columns[0], ids[0].distinct, demand, options)
     sites = Coded(Names([table.columns[column] for column in columns]), np.arange(len(columns)))
     return CostTable(table, ids[0], sites, columns, is_long=False)
 
@@ -96,7 +96,9 @@ def _refuse_repeated_clients(table: Table, id_column: int, clients: Coded) -> No
         )
 
 
-def _site_columns(table: Table, id_column: int, demand: Places, options: DataOptions) -> list[int]:
+def _site_columns(
+    table: Table, id_column: int, clients: Names, demand: Places, options: DataOptions
+) -> list[int]:
     id_columns = [id_column, *parts_of(table, table.columns[id_column])]
     columns = [column for column in range(len(table.columns)) if column not in id_columns]
     if options.sites is None:
@@ -107,7 +109,7 @@ def _site_columns(table: Table, id_column: int, demand: Places, options: DataOpt
             note(f"{table.name}: ignored column {column + 1}, which seems to number the rows.")
             columns.remove(column)
     if options.sites is None and options.questions("columns"):
-        columns = without_counters(table, columns, id_column, demand.ids, options)
+        columns = without_counters(table, columns, id_column, clients, options)
     names = Names([table.columns[column] for column in columns])
     if not columns:
         raise InputError(f"{table.name} needs a column for each site after the clients' IDs.")

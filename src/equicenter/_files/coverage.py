@@ -41,15 +41,25 @@ def refuse_row_numbers(demand: Places, found: Names, where: str, options: DataOp
         ids, name = Names(read_text(demand.table, column).per_row()), demand.table.columns[column]
         if column in demand.used_columns or ids.array.equals(demand.ids.array):
             continue
-        # The row numbers may fit better, as where a shapefile's FID counts from 0.
         numbers = ids.whole_numbers()
-        from_zero = numbers is not None and np.array_equal(numbers + 1, demand.table.ordinals)
-        if from_zero and "0" not in found and matched == len(found):
-            note(
-                f"{demand.table.name}: the IDs in {where} are its row numbers from 1, and not "
-                f"those in the column {quoted(name)}, which counts from 0."
-            )
-            continue
+        if numbers is not None and matched == len(found):
+            # The row numbers fit, and this column may only resemble them, as an FID from 0 does.
+            from_zero = np.array_equal(numbers + 1, demand.table.ordinals) and "0" not in found
+            fits_worse = matched == len(ids) and (found.positions_in(ids) < 0).any()
+            if from_zero or (fits_worse and (np.diff(numbers) > 0).all()):
+                note(
+                    f"{demand.table.name}: the IDs in {where} are its row numbers from 1, and not "
+                    f"those in the column {quoted(name)}"
+                    + ", which counts from 0" * from_zero
+                    + "."
+                )
+                continue
+            if fits_worse:
+                raise InputError(
+                    f"The IDs in {where} fit the row numbers of {demand.table.name}, but its "
+                    f"column {quoted(name)} shows that the rows have been sorted. Put them in the "
+                    f"order in which the costs were computed, or give it the IDs of {where}."
+                )
         raise InputError(
             f"Without --id, the IDs of {demand.table.name} are its row numbers, but {where} "
             f"seems to use those in its column {quoted(name)}. Pass --id {quoted(name)}."
@@ -71,6 +81,12 @@ def check_clients(
         return everyone
     is_most = needed.sum() > covered.sum()
     may_stay = options.unreachable_cost is not None
+    absent = demand.ids.take(needed)
+    if not may_stay and (absent.positions_in(found.other_side) >= 0).all():
+        raise InputError(
+            f"{message} It has them only as sites. If each pair is listed once and holds both "
+            "ways, pass --symmetric. Otherwise add their costs, or take them out of the demand."
+        )
     if options.drop_incomplete and (not may_stay or (is_most and not options.first_rules)):
         warn(f"{message} Left them out (--drop-incomplete).")
         return covered
@@ -79,13 +95,7 @@ def check_clients(
         cure = f" {outside} to leave them out." if is_most else ""
         warn(f"{message} All their pairs count as unreachable.{cure}")
         return everyone
-    absent = demand.ids.take(needed)
-    if (absent.positions_in(found.other_side) >= 0).all():
-        cure = (
-            "It has them only as sites. If each pair is listed once and holds both ways, pass "
-            "--symmetric. Otherwise add their costs."
-        )
-    elif len(unclaimed) and not (is_most and len(unclaimed) < covered.sum() * _FEW):
+    if len(unclaimed) and not (is_most and len(unclaimed) < covered.sum() * _FEW):
         cure = "If those are the same places, give them the same IDs in both. If not, add them."
     else:
         cure = f"{outside} to leave them out. Otherwise add them there."

@@ -50,6 +50,7 @@ class Dataset:
     _order: np.ndarray  # The row or column that each site has in the files.
     _keywords: dict[str, Any]
     _sites: Places  # The table whose columns may mark sites: that of --sites, or the demand.
+    joined_in_order: bool  # The travel table has no IDs.
 
     def problem(self, k: int) -> Problem:
         count = self.legend.n_candidates
@@ -103,6 +104,7 @@ class _Distances:
     description: str
     unit: str = ""
     scaling: tuple[np.ndarray, np.ndarray] | None = None
+    in_order: bool = False
 
 
 def excluded_and_kept(site_ids: Names, options: DataOptions) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +163,16 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
     baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
     sites = distances.sites or demand
     return Dataset(
-        options, tables.inputs, demand, legend, baseline, distances.build, order, keywords, sites
+        options,
+        tables.inputs,
+        demand,
+        legend,
+        baseline,
+        distances.build,
+        order,
+        keywords,
+        sites,
+        distances.in_order,
     )
 
 
@@ -245,7 +256,15 @@ def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distan
     description = f"as given in {table.name}{column}" + ", both ways" * options.symmetric
     points = sites.points if sites else borrowed_positions(joined.demand, site_ids, matrix, options)
     return _Distances(
-        build, options, joined.demand, sites, site_ids, points, description, joined.unit
+        build,
+        options,
+        joined.demand,
+        sites,
+        site_ids,
+        points,
+        description,
+        joined.unit,
+        in_order=bool(table.unnamed),
     )
 
 

@@ -55,10 +55,9 @@ def rows_to_use(
             )
         require_one_row_each(table, id_column, ids, _cure(options))
     _require_same(table, ids, _first_of_each(ids.codes), same_for_client)
-    per = "site" if column is not None else "group"
     note(
-        f"{table.name} has a row for each client and {per}; read its {len(table):,} rows as "
-        f"{counted(len(ids.distinct), 'client')}."
+        f"{table.name} has a row for each client and {'group' if column is None else 'site'}: "
+        f"{len(table):,} rows for {counted(len(ids.distinct), 'client')}."
     )
     return used
 

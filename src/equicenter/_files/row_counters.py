@@ -42,10 +42,14 @@ def _is_counter(table: Table, column: int, before_ids: bool, at_end: bool) -> bo
     name = table.columns[column]
     if words_of(name) in _GIS_MEASURES:
         return True
-    is_key, may_count = is_row_key(name) or names_an_id(name), may_count_rows(name)
+    is_key, may_count = names_an_id(name), may_count_rows(name)
     if not (is_key or may_count or before_ids or at_end):
         return False
-    if (values := _distinct_whole_numbers(table, column)) is None:
+    if (values := _whole_numbers(table, column)) is None:
+        return False
+    if is_row_key(name):  # It may start again in each file of a folder.
+        return True
+    if len(np.unique(values)) < len(values):
         return False
     counts = values.min() <= 1 and np.ptp(values) == len(values) - 1
     if is_key or (counts and len(values) > 2 and (before_ids or may_count)):
@@ -62,11 +66,11 @@ def _is_counter(table: Table, column: int, before_ids: bool, at_end: bool) -> bo
     return False
 
 
-def _distinct_whole_numbers(table: Table, column: int) -> np.ndarray | None:
+def _whole_numbers(table: Table, column: int) -> np.ndarray | None:
     try:
         with warnings.catch_warnings(action="ignore"):
             values = read_numbers(table, [column])[:, 0]
     except InputError:  # It is reported when the costs are read.
         return None
     is_whole = np.isfinite(values).all() and (values == np.floor(values)).all()
-    return values if is_whole and len(np.unique(values)) == len(values) else None
+    return values if is_whole else None

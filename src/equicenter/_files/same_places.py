@@ -30,37 +30,46 @@ def with_self_pairs(
     if not absent.any() or not options.questions("diagonal"):
         return matrix
     shared = sites.take(sites.positions_in(clients) >= 0)
-    numbers = shared.whole_numbers()
+    is_named = options.symmetric or shared.whole_numbers() is None
     places = counted(int(absent.sum()), "place")
     if (costs > 0).any():
-        if numbers is None or options.symmetric:
+        if is_named:
             warn(
                 f"{name} gives no cost from {places} to itself, so a site there cannot serve its "
                 "own place. Other places have such a cost, which is not 0. Add the missing ones."
             )
         return matrix
     # Numbers may be two numberings, in which site 1 is not client 1.
-    is_plain = numbers is None or options.symmetric or 2 <= (costs == 0).sum() >= absent.sum()
-    if not is_plain and absent.all() and numbers is not None:
-        is_subset = len(shared) == len(sites)
-        listed = np.count_nonzero(np.isfinite(patterns.stored_values(matrix)))
-        only_gaps = len(shared) > 1 and listed + absent.sum() == matrix.shape[0] * matrix.shape[1]
-        is_plain = only_gaps or (
-            is_subset and (len(sites) == len(clients) > 1 or numbers.min() > 1)
-        )
-        if not is_plain and is_subset and len(shared) > 2:
-            warn(
-                f"{name} has no cost between any site and the client with the same number. If "
-                "they are the same place, add those pairs with cost 0; until then a site cannot "
-                "serve its own place. If they are not, pass --as-given diagonal."
-            )
-    if not is_plain:
+    is_mostly_zero = (costs == 0).sum() >= max(2, absent.sum())
+    if not (
+        is_named
+        or is_mostly_zero
+        or (absent.all() and _is_one_numbering(matrix, own, clients, sites))
+    ):
         return matrix
     note(
         f"{name} gives no cost from a place to itself, for {places}; counted it as 0. If those "
         "pairs are unreachable, pass --as-given diagonal."
     )
     return _with_zeros(matrix, own[columns[absent]], columns[absent])
+
+
+def _is_one_numbering(matrix: Any, own: np.ndarray, clients: Names, sites: Names) -> bool:
+    """For a table in which no site has a cost to the client with its number."""
+    numbers = clients.whole_numbers()
+    if (sites.positions_in(clients) >= 0).all():
+        is_counted = numbers is not None and numbers.min() <= 1  # And not codes, such as 37069.
+        if not is_counted or len(sites) == len(clients) > 1:
+            return True
+    shared = np.flatnonzero(own >= 0)
+    gaps = matrix.shape[0] * matrix.shape[1] - np.isfinite(patterns.stored_values(matrix)).sum()
+    if gaps == len(shared) > 1:
+        return True
+    # Between the same places, a pair that is listed one way is mostly listed the other way too.
+    starts, columns, costs = listed_pairs(matrix)
+    inner = (own[columns] >= 0) & np.isin(starts, own[shared])
+    pairs, both_ways = patterns.pair_counts(starts[inner], own[columns[inner]], costs[inner])
+    return both_ways >= max(3, pairs / 3)
 
 
 def _with_zeros(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> Any:

@@ -8,15 +8,15 @@ LONGITUDE_NAMES = ("lon", "lng", "long", "longitude", "intptlon", "intptlong")
 
 _ROW_KEY = re.compile(
     r"(ogc|orig|target|in|src)?fid\d*|objectid\d*|oid\d*|gid|rowid|cartodbid"
-    r"|unnamed\d+|(index)?level\d+|rownames?"
+    r"|unnamed\d+|(nulldask)?index|indexlevel\d+|level0|rownames?"
 )
 _COUNTER = re.compile(
     r"(row|rec|record|line|serial|seq|s|sl)?(no|nr|num|number|index|idx)"
-    r"|row|record|line|serial|seq|sequence|order|n|x|x1|v1|field1|cat|pk"
+    r"|row|record|line|serial|seq|sequence|order|field1"
 )
 _ORIGIN = re.compile(r"(from|orig|origin|source|src|start|input|client|demand|o)s?")
 _DESTINATION = re.compile(r"(to|dest|destination|target|dst|end|site|facility|candidate|d)s?")
-_KEY_WORDS = {"id", "ids", "geoid", "fips", "code", "key", "uid", "osmid"}
+_KEY_WORDS = {"id", "ids", "geoid", "fips", "code", "uid", "osmid"}
 _PLACE_WORDS = {"name", "zone", "tract", "block", "area", "place", "node"}
 
 

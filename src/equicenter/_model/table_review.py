@@ -78,7 +78,7 @@ def _review_id_columns(given: Any, table: Any, names: list[str]) -> bool:
 def _same_places(given: Any, shape: tuple[int, int], names: list[str]) -> tuple[Ints, Ints]:
     """The row and the column of each place that has both: by label, else in a square table."""
     index = index_of(given)
-    if index is not None and not np.array_equal(index, np.arange(len(index))):
+    if index is not None and (index.name or not np.array_equal(index, np.arange(len(index)))):
         row_of = {str(label): row for row, label in enumerate(index)}
         columns = [column for column, name in enumerate(names) if name in row_of]
         rows = [row_of[names[column]] for column in columns]
@@ -88,7 +88,7 @@ def _same_places(given: Any, shape: tuple[int, int], names: list[str]) -> tuple[
 
 
 def _review_triangle(table: Any, rows: Ints, columns: Ints) -> bool:
-    if len(rows) < 3 or patterns.is_positive(patterns.costs_at(table, rows, columns)).any():
+    if len(rows) < 3:
         return False
     if sparse.issparse(table):
         pairs = table[rows][:, columns].tocoo()
@@ -102,6 +102,11 @@ def _review_triangle(table: Any, rows: Ints, columns: Ints) -> bool:
     count, both_ways = patterns.pair_counts(starts, ends, costs)
     if count < 3 or not patterns.is_one_way(count, both_ways):
         return False
+    # With costs on the diagonal, these may be different places, and only a full triangle tells.
+    if patterns.is_positive(patterns.costs_at(table, rows, columns)).any():
+        size = len(np.union1d(starts, ends))
+        if count < max(10, 0.45 * size * (size - 1)):
+            return False
     warn_of_slip(
         "distances gives each pair of places in one direction only, as a triangle does. In the "
         "other direction, a 0 is a free trip and a missing pair is unreachable. If distances "

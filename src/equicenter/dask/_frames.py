@@ -49,6 +49,8 @@ class Columns:
         columns, wanted = dict(named_columns(candidates) or ()), list(map(str, self.features))
         if columns.keys() >= set(wanted):
             return {name: columns[name] for name in wanted}
+        if isinstance(candidates, np.ndarray) and candidates.shape[1:] == (len(wanted),):
+            return dict(zip(wanted, candidates.T, strict=True))  # Names can show swapped axes.
         return candidates
 
     def read(self, frame: Any, number: int) -> Partition:
