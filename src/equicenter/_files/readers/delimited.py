@@ -149,7 +149,8 @@ def _find_delimiter(name: str, data: bytes, expected: frozenset[str]) -> str:
 def _read_regular(data: bytes, layout: _Layout) -> Cells | None:
     """Read on all cores, unless the file has something that Arrow would misread or refuse."""
     has_quotes = b'"' in data
-    if has_quotes and any(f'{sign} "'.encode() in data for sign in layout.delimiter + " \n"):
+    is_spaced = has_quotes and b' "' in data  # One search nearly always saves the next three.
+    if is_spaced and any(f'{sign} "'.encode() in data for sign in layout.delimiter + " \n"):
         return None
     names = [str(position) for position in range(len(layout.columns))]
     start = 0
