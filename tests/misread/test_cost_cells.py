@@ -273,3 +273,20 @@ def test_a_coreset_of_one_sheet_does_not_open_its_weights():
 def test_a_coreset_needs_a_table_with_ids():
     words = ("coreset", write("d.csv", "n\n1\n"), *osrm(durations=[[1]]), "-k", 1, "--out", "c.csv")
     assert "has no IDs" in run(*words).refusal()
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_a_short_header_that_a_spreadsheet_has_padded(form):
+    rows = [[*SITES, None], *([zone, *row] for zone, row in zip(ZONES, TIMES, strict=True))]
+    assert plan(solve("--costs", save("c", rows, form))) == MILL
+
+
+@pytest.mark.parametrize("more", [(), ("--drop-incomplete",), ("--unreachable-cost", 99)])
+def test_a_client_whose_row_became_the_header_is_not_given_up(more):
+    rows = [[zone, *row] for zone, row in zip(ZONES, TIMES, strict=True)]
+    assert "taken as the header" in solve("--costs", save("c", rows), *more).refusal()
+
+
+def test_a_column_of_lists_beside_durations_is_refused():
+    rows = [["zone", "Hall", "Mill"], *([zone, datetime.timedelta(1), [1]] for zone in ZONES)]
+    assert 'column "Mill"' in solve("--costs", save("c", rows, "parquet")).refusal()

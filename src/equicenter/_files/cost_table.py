@@ -33,6 +33,7 @@ class CostTable:
     sites: Coded
     value_columns: list[int]
     is_long: bool
+    heading: str = ""  # Of the clients' column.
 
 
 def open_costs(table: Table, demand: Places, options: DataOptions) -> CostTable:
@@ -53,11 +54,11 @@ def open_costs(table: Table, demand: Places, options: DataOptions) -> CostTable:
         table = table.select(kept)
         ids = [read_ids(table, column) for column in id_columns]
     if options.cost_columns:
-        return CostTable(table, ids[0], ids[1], [value], is_long=True)
+        return CostTable(table, ids[0], ids[1], [value], True, table.columns[id_columns[0]])
     _refuse_repeated_clients(table, id_columns[0], ids[0])
     columns = _site_columns(table, id_columns[0], ids[0].distinct, demand, options)
     sites = Coded(Names([table.columns[column] for column in columns]), np.arange(len(columns)))
-    return CostTable(table, ids[0], sites, columns, is_long=False)
+    return CostTable(table, ids[0], sites, columns, False, table.columns[id_columns[0]])
 
 
 def _client_column(table: Table, demand: Places, options: DataOptions) -> int:
@@ -112,7 +113,11 @@ def _site_columns(
         columns = without_counters(table, columns, id_column, clients, options)
     names = Names([table.columns[column] for column in columns])
     if not columns:
-        raise InputError(f"{table.name} needs a column for each site after the clients' IDs.")
+        is_spaced = len(table.columns) == 1 and " " in table.columns[0]
+        raise InputError(
+            f"{table.name} needs a column for each site after the clients' IDs."
+            + " If spaces set its columns apart, pass --delimiter costs=space." * is_spaced
+        )
     if table.encoding_doubt and not "".join(names).isascii():
         raise InputError(f"{table.name}: the header {table.encoding_doubt}")
     if "" in names:

@@ -45,7 +45,8 @@ def join_costs(
 
     coverage.refuse_row_numbers(demand, client_ids, name, options)
     rows = locate(client_ids, demand.ids, name, exact)
-    found = coverage.Found(name, client_ids, costs.is_long, site_ids)
+    heading = "" if options.dialect("costs").header_row == 0 else costs.heading
+    found = coverage.Found(name, client_ids, costs.is_long, site_ids, heading)
     if not (kept := coverage.check_clients(demand, _covered(rows, demand), found, options)).all():
         demand, rows = demand.select(kept), np.where(rows >= 0, np.cumsum(kept)[rows] - 1, -1)
     if sites is None:

@@ -29,6 +29,7 @@ class Found:
     ids: Names
     omits_failures: bool  # A place with no route at all would have no row.
     other_side: Names = field(default_factory=lambda: Names([]))
+    heading: str = ""  # What stands above them.
     has_junctions: bool = False  # It is expected to have IDs that are not listed.
 
 
@@ -82,6 +83,11 @@ def check_clients(
     is_most = needed.sum() > covered.sum()
     may_stay = options.unreachable_cost is not None
     absent = demand.ids.take(needed)
+    if found.heading in absent[:100] and not options.first_rules:
+        raise InputError(
+            f"{message} Its row seems to have been taken as the header. Give {found.where} a "
+            "header with a cell for every column, that of the IDs included."
+        )
     if not may_stay and (absent.positions_in(found.other_side) >= 0).all():
         raise InputError(
             f"{message} It has them only as sites. If each pair is listed once and holds both "

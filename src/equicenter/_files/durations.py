@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .messages import folded
+from .names import read_text
 from .numbers import missing_words, refuse_where
-from .table import Table, flags, is_text, trimmed
+from .table import Table, flags, is_text
 
 # Python and pandas put whole days in front.
 _CLOCK = r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>[0-5]?\d):(?P<s>[0-5]?\d(?:[.,]\d+)?)$"
@@ -34,7 +35,10 @@ def holds_durations(table: Table, columns: Sequence[int], rows: int | None = Non
         if pa.types.is_duration(cells.type) or pa.types.is_time(cells.type):
             return True
         if is_text(cells) or pa.types.is_dictionary(cells.type):
-            text = pc.cast(cells, pa.string())
+            try:
+                text = pc.cast(cells, pa.string())
+            except pa.ArrowException:  # It is refused when it is read as numbers.
+                continue
             if pc.any(pc.match_substring_regex(text, r"^\s*(\d+ days?,? )?\d+:\d")).as_py():
                 return True
     return False
@@ -46,12 +50,11 @@ def read_seconds(table: Table, columns: Sequence[int], absent: Sequence[str]) ->
 
 
 def _seconds(table: Table, column: int, absent: Sequence[str]) -> np.ndarray:
-    table.require_calculated(column)
     cells = table.cells(column)
     if pa.types.is_duration(cells.type) or pa.types.is_time(cells.type):
         ticks = pc.cast(cells, pa.int32() if cells.type.bit_width == 32 else pa.int64())
         return np.asarray(pc.cast(ticks, pa.float64(), safe=False)) / _TICKS[cells.type.unit]
-    text = pc.fill_null(trimmed(pc.cast(cells, pa.string())), "").combine_chunks()
+    text = pc.fill_null(read_text(table, column).per_row(), "")
     parts = pc.extract_regex(text, _CLOCK)
     is_clock, is_zero = (
         flags(parts.is_valid()),

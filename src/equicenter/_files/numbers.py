@@ -198,7 +198,9 @@ def _not_a_number(block: _Block, unreadable: np.ndarray) -> str:
     is_cost = table.role in ("costs", "edges")
     # A spreadsheet's error, or a cost with its unit, must not be passed off as no route.
     may_be_no_route = is_cost and not text.startswith("#") and not any(map(str.isdigit, text))
-    no_route = f" If it means that there is no route, pass --no-route {shlex.quote(text[:60])}."
+    word = text[:60]
+    word = shlex.quote(word) if word[-1:].isalpha() or "'" in word else f"'{word}'"
+    no_route = f" If it means that there is no route, pass --no-route {word}."
     no_route *= may_be_no_route
     if by_column[:, 0].all() and not by_column[:, 1:].any() and not table.files:
         return (

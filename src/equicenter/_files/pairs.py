@@ -28,7 +28,18 @@ def as_matrix(
     options: DataOptions,
 ) -> tuple[Any, str]:
     """The matrix and its unit. `rows` and `columns` place each ID of the table, or are -1."""
-    return (_from_long if costs.is_long else _from_wide)(costs, rows, columns, shape, options)
+    if costs.is_long:
+        table, rows, columns = _used_pairs(costs, rows, columns)
+        values, unit = read_costs(table, costs.value_columns, options)
+        return _from_long(costs, table, (rows, columns, values[:, 0]), shape), unit
+    refuse_same_place(costs.table.name, rows, costs.clients.distinct)
+    refuse_same_place(costs.table.name, columns, costs.sites.distinct)
+    rows = rows[costs.clients.codes]
+    used = np.array(costs.value_columns)[columns >= 0].tolist()
+    values, unit = read_costs(costs.table.select(rows >= 0), used, options)
+    matrix = np.full(shape, np.nan)
+    matrix[np.ix_(rows[rows >= 0], columns[columns >= 0])] = values
+    return matrix, unit
 
 
 def refuse_same_place(name: str, positions: np.ndarray, ids: Names) -> None:
@@ -61,37 +72,22 @@ def listed_pairs(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rows, columns, matrix[rows, columns]
 
 
-def _from_wide(
-    costs: CostTable,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    shape: tuple[int, int],
-    options: DataOptions,
-) -> tuple[np.ndarray, str]:
-    refuse_same_place(costs.table.name, rows, costs.clients.distinct)
-    refuse_same_place(costs.table.name, columns, costs.sites.distinct)
-    rows = rows[costs.clients.codes]
-    used = np.array(costs.value_columns)[columns >= 0].tolist()
-    values, unit = read_costs(costs.table.select(rows >= 0), used, options)
-    matrix = np.full(shape, np.nan)
-    matrix[np.ix_(rows[rows >= 0], columns[columns >= 0])] = values
-    return matrix, unit
+def _used_pairs(
+    costs: CostTable, rows: np.ndarray, columns: np.ndarray
+) -> tuple[Table, np.ndarray, np.ndarray]:
+    """The rows of a long table whose client and site are both listed, and the place of each."""
+    has_strangers = min(rows.min(), columns.min()) < 0
+    rows, columns = rows[costs.clients.codes], columns[costs.sites.codes]
+    if not has_strangers:
+        return costs.table, rows, columns
+    used = (rows >= 0) & (columns >= 0)
+    return costs.table.select(used), rows[used], columns[used]
 
 
 def _from_long(
-    costs: CostTable,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    shape: tuple[int, int],
-    options: DataOptions,
-) -> tuple[Any, str]:
-    table, has_strangers = costs.table, min(rows.min(), columns.min()) < 0
-    rows, columns = rows[costs.clients.codes], columns[costs.sites.codes]
-    if has_strangers:
-        used = (rows >= 0) & (columns >= 0)
-        table, rows, columns = table.select(used), rows[used], columns[used]
-    values, unit = read_costs(table, costs.value_columns, options)
-    values = values[:, 0]
+    costs: CostTable, table: Table, entries: tuple[np.ndarray, ...], shape: tuple[int, int]
+) -> Any:
+    rows, columns, values = entries
     values[np.isnan(values)] = np.inf
     pairs = rows.astype(np.int64)
     pairs *= shape[1]
@@ -100,13 +96,13 @@ def _from_long(
     if len(pairs) < _DENSE_FROM * size:
         repeats = (np.diff(np.sort(pairs)) == 0).any()
         first = _first_listings(costs, table, pairs, values) if repeats else slice(None)
-        return sparse.csr_array((values[first], (rows[first], columns[first])), shape=shape), unit
+        return sparse.csr_array((values[first], (rows[first], columns[first])), shape=shape)
     require_memory(9 * size, f"The table {table.name}", "Use fewer sites.")
     matrix = np.full(size, np.nan)
     matrix[pairs] = values
     if size - np.count_nonzero(np.isnan(matrix)) < len(pairs):
         _first_listings(costs, table, pairs, values)
-    return matrix.reshape(shape), unit
+    return matrix.reshape(shape)
 
 
 def _first_listings(

@@ -78,7 +78,7 @@ def _gap_needed(value: float) -> float:
         return 0
     is_nines = re.fullmatch(r"9{3,}(\.9+)?", f"{value:.15g}")
     if is_nines or any(math.isclose(value, code, rel_tol=1e-7) for code in _LARGEST_INTEGERS):
-        return 2
+        return 1.1
     if value >= 1e5 and math.log10(value).is_integer():
         return 20
     return 10_000 if value >= 1e6 else 0

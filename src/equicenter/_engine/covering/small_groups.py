@@ -16,6 +16,7 @@ from scipy import sparse
 
 from ..._distances import Tile, to_costs
 from ..._model.problem import Problem
+from ..._model.slips import already_reviewed
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.kernels import entries, kernel
 from ..._runtime.threads import in_order
@@ -62,9 +63,9 @@ def one_site_plan(record: Record, rng: np.random.Generator) -> Ints | None:
         for touched, costs in parts:
             table[touched] += costs
     table = np.minimum(table / record.cost, 4)
-    simpler = Record(
-        Problem.from_matrix(table, problem.k, groups="each", keep=problem.keep), record.budget
-    )
+    with already_reviewed():  # The table is ours, so warnings about it would mean nothing.
+        on_groups = Problem.from_matrix(table, problem.k, groups="each", keep=problem.keep)
+    simpler = Record(on_groups, record.budget)
     simpler.offer(record.plan)
     solve_k_center(simpler, rng, bound=False)
     return simpler.plan

@@ -23,7 +23,7 @@ from ..options import Dialect
 from ..table import BLANKS, Table
 from . import header as headers
 from .header import Row, filled
-from .short_header import has_row_names, short_header_row, with_row_names
+from .short_header import has_row_names, padded_header_row, short_header_row, with_row_names
 
 # In order of preference: a comma in a file of semicolons is a decimal mark, but not the reverse.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -98,8 +98,9 @@ def _find_layout(name: str, data: bytes, dialect: Dialect, expected: frozenset[s
         sample.pop(1, None)
     # R quotes the row names, and a spreadsheet does not.
     quoted_names = bool(re.match(rb'"[^\r\n]*[\r\n]+"', data))
-    short = None if dialect.first_rules else short_header_row(sample, expected, quoted_names)
-    if short is not None and dialect.header_row in (None, short):
+    short = short_header_row(sample, expected, quoted_names)
+    short = short or padded_header_row(sample, expected, dialect.role)
+    if short is not None and dialect.header_row in (None, short) and not dialect.first_rules:
         names, *body = sample.values()
         if named := has_row_names(names, body, expected, quoted_names):
             names = with_row_names(name, names)

@@ -50,9 +50,23 @@ def has_row_names(header: Row, body: list[Row], expected: frozenset[str], quoted
     return counts_up and not any(is_number(row[1]) for row in body if len(row) > 1)
 
 
+def padded_header_row(sample: dict[int, Row], expected: frozenset[str], role: str) -> int | None:
+    """The same header once a spreadsheet has held it, and has added an empty cell at its end.
+
+    In a table of places, that may as well be a last column with no name.
+    """
+    if role != "costs" or len(sample) < 2:
+        return None
+    rows = {number: row[: filled(row)[-1] + 1] for number, row in sample.items() if filled(row)}
+    number = short_header_row(rows, expected, quoted=False)
+    header, *body = rows.values()
+    is_short = number is not None and not names_found(header, expected)
+    return number if is_short and has_row_names(header, body, expected, quoted=False) else None
+
+
 def with_row_names(name: str, header: Row) -> Row:
     note(
         f"{name}: the header is one cell short, as R writes it. Took the first column as the "
         f'names of the rows, and called it "{ROW_NAMES}".'
     )
-    return [ROW_NAMES, *header]
+    return [ROW_NAMES, *header[: filled(header)[-1] + 1]]

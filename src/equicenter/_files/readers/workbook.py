@@ -22,7 +22,7 @@ from ..options import Dialect
 from ..table import BLANKS, UNCALCULATED, Table
 from . import header as headers
 from .formulas import Address, mark_uncalculated, may_hold_placeholders
-from .short_header import short_header_row, with_row_names
+from .short_header import padded_header_row, with_row_names
 from .typed import EMPTY, Cell, cell_of, table_of
 
 _EXCEL_ROWS = 1_048_576
@@ -38,11 +38,8 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
     if len(samples) > 1:
         name = f"{name}, sheet {quoted(title)}"
     sample = samples[title]
-    short = None if dialect.first_rules else short_header_row(sample, expected, quoted=False)
-    names, *body = sample.values() or [[]]
-    # Rows of a sheet end where their last value is, so a short first row may well be a title.
+    short = None if dialect.first_rules else padded_header_row(sample, expected, dialect.role)
     named = short is not None and dialect.header_row in (None, short)
-    named = named and len(set(names).intersection(row[0] for row in body)) > 1
     with _plain_errors(name):
         valueless: set[Address] = set()
         rows = dict(_rows(name, book[title], valueless))
@@ -53,7 +50,7 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
             formulas = mark_uncalculated(rows, formula_rows, valueless, placeholders)
     header: headers.Row | None
     if short is not None and named:
-        header_row, header = short, with_row_names(name, names)
+        header_row, header = short, with_row_names(name, sample[short])
     else:
         header_row = headers.find_header(name, sample, dialect, expected)
         header = sample.get(header_row)
