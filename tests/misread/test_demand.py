@@ -285,3 +285,11 @@ def test_a_spreadsheets_error_is_no_group(form, error):
     options = ("--features", "x", "--group", "g")
     assert "a value is missing" in solve(demand, *options).refusal()
     assert solve(demand, *options, "--drop-incomplete").json["group_sizes"] == {"p": 1}
+
+
+def test_positions_in_one_cell_that_are_only_for_the_map_never_stop_a_run():
+    options = ("--id", "id", "--costs", write("c.csv", "id,a,b\na,0,1\nb,2,0\n"))
+    for second, is_placed in (("POINT (9 46)", True), (f"POLYGON (({'1 1 ' * 5000}))", False)):
+        demand = save("d", [["id", "geometry"], ["a", "POINT (8 45)"], ["b", second]])
+        outcome = solve(demand, *options)
+        assert ("center_points" in outcome.json, outcome.err) == (is_placed, "")

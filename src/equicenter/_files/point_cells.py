@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -66,7 +67,9 @@ def _for_the_map(table: Table) -> Table:
         return table
     first = re.match(_pattern(table, found[0]) or "", _first_text(table, found[0]))
     in_degrees = first and all(abs(float(number)) <= 180 for number in first.groups())
-    return _with_latlon(table, found[0], latitude) if in_degrees else table
+    with suppress(InputError):  # Such as an outline, further down, that is too long for a name.
+        return _with_latlon(table, found[0], latitude) if in_degrees else table
+    return table
 
 
 def _with_only_position(table: Table) -> Table:
