@@ -6,7 +6,7 @@ import bisect
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -159,11 +159,11 @@ class Table:
         """The rows where `kept` is true."""
         if kept.all():
             return self
-        mask = pa.array(kept)
+        mask, rows = pa.array(kept), self.rows
         return dataclasses.replace(
             self,
-            cells=lambda column: self.cells(column).filter(mask),
-            rows=row_numbers(self.rows)[kept],
+            cells=lru_cache(1)(lambda column: self.cells(column).filter(mask)),
+            rows=np.flatnonzero(kept) + rows.start if isinstance(rows, range) else rows[kept],
             all_rows=self.rows if self.all_rows is None else self.all_rows,
             stored_numbers={c: values.filter(mask) for c, values in self.stored_numbers.items()},
         )

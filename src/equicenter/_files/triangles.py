@@ -79,7 +79,8 @@ def _sample(costs: CostTable, places: _Places, options: DataOptions) -> tuple[Tr
     rows = np.isin(costs.clients.codes, np.flatnonzero(picked), kind="sort")
     if costs.is_long:
         rows |= np.isin(costs.sites.codes, sites, kind="sort")
-        starts, ends = costs.clients.codes[rows], places.of_site[costs.sites.codes[rows]]
+        at = np.flatnonzero(rows)
+        starts, ends = costs.clients.codes[at], places.of_site[costs.sites.codes[at]]
         columns, possible = costs.value_columns, possible + chosen * (len(shared) - chosen)
     else:
         grid = np.meshgrid(costs.clients.codes[rows], places.of_site[sites], indexing="ij")
