@@ -16,7 +16,8 @@ from .._files.options import DataOptions
 from .._files.output import checking
 from .._files.output.filenames import ASSIGNMENTS_FOLDER, RESULT_FILE
 from .._files.output.record import damaged
-from .._files.readers.source import Fingerprint, files_of
+from .._files.readers.listing import members_of
+from .._files.readers.source import Fingerprint
 from .._model.errors import InputError
 from .._model.result import Result
 from .._solver.blockwise.refinement import Refinement
@@ -100,9 +101,10 @@ def stored_on_workers(
     with checking.damage_reported(folder / RESULT_FILE):
         options, inputs = checking.stored_options(record), record["inputs"]
         sizes, ids = [int(size) for size in record["partitions"]], list(record["centers"])
-        demand = checking.locate_input(folder, inputs["demand"], inputs_folder)
-        checking.require_same_input(demand, demand_hash(files_of(demand)), inputs["demand"])
-        sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder)}
+        demand = checking.locate_input(folder, inputs["demand"], inputs_folder, options)
+        files = members_of(demand, options.first_rules)
+        checking.require_same_input(demand, demand_hash(files), inputs["demand"])
+        sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder, options)}
     with checking.misfit_reported(folder):
         dataset = ClusterDataset(options, record.get("k", 0), demand, sources, sizes)
     if [len(part.rows) for part in dataset.parts] != sizes:

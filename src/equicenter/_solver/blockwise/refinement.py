@@ -13,7 +13,7 @@ from ..._model.model import Model
 from ..._model.result import Evaluation, relative_gap
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget, Stop
-from ..covering.feasibility import undecided
+from ..covering.feasibility import OR_PRICE_NO_ROUTE, undecided
 from ..discrete import optimise
 from ..driver import Request, note_if_unbounded
 from ..incumbent import Incumbent, Tally
@@ -164,7 +164,7 @@ class Refinement:
                 f"No plan with k = {model.k} reaches everyone: the best one found leaves out a "
                 f"client at {places}. Raise k, add"
             )
-        cures = "raise " + Keyword("max_distance") + ", or set " + Keyword("unreachable_cost") + "."
+        cures = "raise " + Keyword("max_distance") + ", " + OR_PRICE_NO_ROUTE
         return InfeasibleError(
             f"{reason} candidates nearer to them, " + cures, np.unique(sample.rows[named])
         )

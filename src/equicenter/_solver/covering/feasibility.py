@@ -16,6 +16,12 @@ _GROWTH = 3
 # The least k that would do is worth this many tries, each of this many rounds.
 _MOST_TRIES, _ROUNDS_PER_TRY = 25, 4
 _SECONDS_FOR_LEAST_K = 3.0  # Beyond the time that the proof took.
+# A price on a trip that is merely missing from the data would bend the plan, hence the proviso.
+OR_PRICE_NO_ROUTE = (
+    "or, if those trips are not just missing from the data, set "
+    + Keyword("unreachable_cost")
+    + " above any real trip."
+)
 
 
 def serve_everyone(incumbent: Incumbent, rng: np.random.Generator) -> None:
@@ -78,7 +84,7 @@ def _cover(
 
 def _other_cures(model: Model) -> str:
     farther = "raise " + Keyword("max_distance") + ", " if model.assignment.limit < math.inf else ""
-    return farther + "add candidates nearer to them, or set " + Keyword("unreachable_cost") + "."
+    return farther + "add candidates nearer to them, " + OR_PRICE_NO_ROUTE
 
 
 def _refuse_stranded(incumbent: Incumbent) -> None:
@@ -107,5 +113,5 @@ def _too_few(incumbent: Incumbent, needed: int, *, exact: bool) -> InfeasibleErr
 def undecided(cause: str) -> UndecidedError:
     return UndecidedError(
         f"No plan that reaches everyone was found before {cause}, though one may exist. "
-        "Allow more time, raise k, or set " + Keyword("unreachable_cost") + "."
+        "Allow more time, raise k, " + OR_PRICE_NO_ROUTE
     )

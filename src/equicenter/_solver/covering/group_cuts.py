@@ -18,6 +18,7 @@ from scipy import sparse
 from ..._distances import Tile
 from ..._model.model import Model
 from ..._model.problem import Problem, model_of
+from ..._model.slips import already_reviewed
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.kernels import entries, kernel
 from ..._runtime.threads import in_order
@@ -65,11 +66,9 @@ def one_site_plan(incumbent: Incumbent, rng: np.random.Generator) -> Ints | None
         for touched, costs in parts:
             table[touched] += costs
     table = np.minimum(table / incumbent.cost, 4)
-    simpler = Incumbent(
-        model_of(Problem.from_matrix(table, model.k, groups="each", keep=model.opening.keep)),
-        incumbent.budget,
-        name="groups as clients:",
-    )
+    with already_reviewed():  # The table is ours, so warnings about it would mean nothing.
+        on_groups = Problem.from_matrix(table, model.k, groups="each", keep=model.opening.keep)
+    simpler = Incumbent(model_of(on_groups), incumbent.budget, name="groups as clients:")
     simpler.offer(incumbent.plan)
     solve_k_center(simpler, rng, bound=False)
     return simpler.plan
