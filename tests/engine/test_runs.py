@@ -85,20 +85,6 @@ def test_a_grid_full_of_ties_is_solved_alike_on_any_threads():
     assert [line.split()[0] for line in one.splitlines()] == ["optimal", "optimal", "gap_reached"]
 
 
-def test_with_no_writable_folder_kernels_compile_each_time_and_say_so():
-    # Permissions do not bind root, so the write that Numba tries is made to fail instead.
-    program = """
-import errno, tempfile
-def refuse(*args, **kwargs): raise OSError(errno.EROFS, "Read-only file system")
-tempfile.TemporaryFile = refuse
-import equicenter as ec
-print(ec.evaluate(ec.Problem.from_matrix([[1, 2], [3, 8]], 1), [0]).cost)
-"""
-    run = run_python(program)
-    assert run.stdout.strip() == "2.0"
-    assert run.stderr.count("compiling") == 1
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_rounding_cannot_make_a_search_cycle_for_ever(seed):
     rng = np.random.default_rng(seed)

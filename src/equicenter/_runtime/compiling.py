@@ -1,30 +1,26 @@
 """Time spent compiling kernels, which no time limit counts."""
 
-import sys
 import threading
 import time
-
-NOTICE = "equicenter: compiling for this machine (first use only, under half a minute) ..."
+from collections.abc import Callable
 
 
 class CompileTimer:
-    """Adds up the wall time during which any thread compiles, and announces it once."""
+    """Adds up the wall time during which any thread compiles, or waits for a worker that does."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._depth = 0
         self._since = 0.0
         self._total = 0.0
-        self._announced = False
+        # Told when this process begins to compile, and when it ends.
+        self.observer: Callable[[bool], None] | None = None
 
     def start(self) -> None:
         with self._lock:
             if self._depth == 0:
                 self._since = time.perf_counter()
             self._depth += 1
-            if not self._announced and sys.stderr is not None:
-                self._announced = True
-                print(NOTICE, file=sys.stderr, flush=True)
 
     def stop(self) -> None:
         with self._lock:

@@ -1,6 +1,8 @@
 """The decorator behind every compiled function."""
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,6 +11,16 @@ from numba.core import event
 
 from .arrays import Ints
 from .compiling import timer
+from .kernel_cache import attach_cache, store
+
+_NOTICE = (
+    "equicenter: compiling the parts that this run is the first to need. "
+    "`equicenter compile` does them all at once."
+)
+_NO_CACHE = (
+    "equicenter: compiling, as each run will until there is a cache. "
+    "Set NUMBA_CACHE_DIR to a folder that can be written."
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,29 +30,50 @@ YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 
 class _CompileListener(event.Listener):
+    """Stops the clock, and says once why the run waits. Numba compiles on one thread at a time."""
+
+    def __init__(self) -> None:
+        self.announced = False
+        self._depth = 0
+
     def on_start(self, event: Any) -> None:
         if _is_ours(event):
-            timer.start()
+            self._depth += 1
+            if self._depth == 1:
+                timer.start()
+                self._announce()
+                if timer.observer:
+                    timer.observer(True)
 
     def on_end(self, event: Any) -> None:
         if _is_ours(event):
-            timer.stop()
+            self._depth -= 1
+            if self._depth == 0:
+                timer.stop()
+                if timer.observer:
+                    timer.observer(False)
+
+    def _announce(self) -> None:
+        if not self.announced and sys.stderr is not None:
+            self.announced = True
+            with suppress(OSError, ValueError):  # A service may have closed the stream.
+                print(_NOTICE if store.writable_folder else _NO_CACHE, file=sys.stderr, flush=True)
 
 
 def _is_ours(compilation: Any) -> bool:
     return str(compilation.data["dispatcher"].py_func.__module__).startswith("equicenter.")
 
 
-event.register("numba:compile", _CompileListener())
+listener = _CompileListener()
+event.register("numba:compile", listener)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile lazily, with a cache on disk, and run without the interpreter lock."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder can be written: compile in each process instead.
-        return cast(_Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    attach_cache(dispatcher, function)
+    return cast(_Function, dispatcher)
 
 
 @kernel
