@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from .. import __version__
+from .arguments import command_line
 from .startup import claim_process
 
 # Each names a module of this package that defines `command`.
@@ -19,6 +20,7 @@ COMMANDS = (
     "verify",
     "coreset",
     "generate",
+    "compile",
 )
 
 
@@ -51,4 +53,4 @@ def cli() -> None:
 
 def main() -> None:
     claim_process()
-    cli(prog_name="equicenter")
+    cli(command_line(), prog_name="equicenter")
