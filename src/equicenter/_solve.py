@@ -40,7 +40,7 @@ def solve(
         Stop once (cost − lower_bound) / cost is this small. 0 asks for a proof of optimality,
         to a relative tolerance of 1e-7.
     time_limit
-        Seconds for the whole call, apart from first-time compiling; None for no limit. At the
+        Seconds for the whole call, apart from compiling; None for no limit. At the
         limit, or on Ctrl-C, the best plan so far is returned.
     seed
         A run that does not end on the clock gives the same result for the same seed, on any

@@ -8,6 +8,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from ._report import backend as _backend  # noqa: F401
+
+# isort: split
 from matplotlib.figure import Figure
 
 from ._decide.comparison import Comparison

@@ -1,17 +1,15 @@
 """Refusing work that cannot fit, before it is allocated."""
 
 import sys
-from contextlib import suppress
-from pathlib import Path
 
+from .._runtime.cgroups import memory_room
 from .errors import InputError
 
 _TOO_SMALL_TO_CHECK = 64 * 2**20
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available_bytes() -> int:
-    """Free memory, within the limits of the container and of the process."""
+    """Free memory, within the limits of the process and of its control group."""
     import psutil
 
     used = psutil.Process().memory_info()
@@ -19,9 +17,8 @@ def available_bytes() -> int:
     if sys.platform == "linux":
         import resource
 
-        for path in _CONTAINER_LIMITS:
-            with suppress(OSError, ValueError):
-                room.append(int(Path(path).read_text()) - used.rss)
+        if (left := memory_room(used.rss)) is not None:
+            room.append(left)
         address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
         if address_space != resource.RLIM_INFINITY:
             room.append(address_space - used.vms)

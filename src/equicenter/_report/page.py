@@ -5,6 +5,9 @@ import heapq
 from collections.abc import Sequence
 from typing import Any
 
+from . import backend  # noqa: F401
+
+# isort: split
 import jinja2
 from matplotlib.figure import Figure
 

@@ -2,6 +2,7 @@
 
 import math
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -78,10 +79,8 @@ class Budget:
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a flag, so that work stops at a clean point."""
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-        ):
+        earlier = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not _is_stock(earlier):
             yield
             return
 
@@ -93,4 +92,14 @@ class Budget:
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGINT, earlier)
+
+
+def _is_stock(handler: object) -> bool:
+    """Python's own handler, or that of `asyncio.run`. One that the program chose is left alone.
+
+    The second only cancels a task, which has no effect until the run has ended by itself.
+    """
+    owner = getattr(getattr(handler, "func", None), "__self__", None)
+    runner = getattr(sys.modules.get("asyncio"), "Runner", ())
+    return handler is signal.default_int_handler or isinstance(owner, runner)

@@ -10,40 +10,44 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from functools import cache
 from typing import Any, TypeVar
 
+from .cgroups import cpu_limit
+from .pool import Pool, on_pool_thread
+
 _Task = TypeVar("_Task")
 _Out = TypeVar("_Out")
-_local = threading.local()
 
 
 def thread_count() -> int:
     """``NUMBA_NUM_THREADS`` where it is set, else the cores this process may use."""
     setting = os.environ.get("NUMBA_NUM_THREADS", "")
-    if setting.isdigit() and int(setting) > 0:
+    if setting.isdecimal() and int(setting) > 0:
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _mark_as_worker() -> None:
-    _local.is_worker = True
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = cores or 1
+    return min(cores, _quota(os.getpid()) or cores)
 
 
 @cache
-def _pool(process: int, size: int) -> ThreadPoolExecutor:
+def _quota(process: int) -> int | None:
+    return cpu_limit()
+
+
+@cache
+def _pool(process: int, size: int) -> Pool:
     """Keyed by process, because a forked child inherits a pool with no threads."""
-    return ThreadPoolExecutor(size, "equicenter", _mark_as_worker)
+    return Pool(size)
 
 
-def _usable_pool() -> ThreadPoolExecutor | None:
+def _usable_pool() -> Pool | None:
     size = thread_count()
-    if size == 1 or getattr(_local, "is_worker", False):
+    if size == 1 or on_pool_thread():
         return None
-    return _pool(os.getpid(), size)
+    pool = _pool(os.getpid(), size)
+    return pool if pool.size else None
 
 
 def in_order(work: Callable[[_Task], _Out], tasks: Iterable[_Task]) -> Iterator[_Out]:
@@ -62,7 +66,7 @@ def in_order(work: Callable[[_Task], _Out], tasks: Iterable[_Task]) -> Iterator[
         while running:
             yield running.popleft().result()
     finally:
-        wait([future for future in running if not future.cancel()])
+        _drop(running)
 
 
 def together(work: Callable[[_Task], _Out], tasks: Sequence[_Task]) -> list[_Out]:
@@ -71,7 +75,16 @@ def together(work: Callable[[_Task], _Out], tasks: Sequence[_Task]) -> list[_Out
     if pool is None or len(tasks) < 2:
         return [work(task) for task in tasks]
     others = [pool.submit(work, task) for task in tasks[1:]]
-    return [work(tasks[0]), *(future.result() for future in others)]
+    try:
+        return [work(tasks[0]), *(future.result() for future in others)]
+    except BaseException:
+        _drop(others)
+        raise
+
+
+def _drop(futures: Iterable[Future[Any]]) -> None:
+    """Cancel what has not begun, and wait for the rest, so that no task outlives its caller."""
+    wait([future for future in futures if not future.cancel()])
 
 
 class _SingleBlas:
