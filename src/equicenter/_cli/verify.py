@@ -30,7 +30,7 @@ def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) ->
     code that shares nothing with the search. The exit status is 1 if anything is wrong.
     """
     from .._files.output.checking import verify_folder
-    from .._files.output.folder import finish_pending
+    from .._files.output.moving import finish_pending
     from .._files.output.record import FORMAT, read_record, to_json
     from .._model.errors import InputWarning, VerificationError
     from .progress import working

@@ -86,16 +86,26 @@ def writing_file(target: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
 
 
+def same_rights(first: Path, second: Path) -> bool:
+    """Whether two folders agree in owner, group, mode and access lists. False if unknown."""
+    if sys.platform != "linux":  # Only there can Python read the access lists.
+        return False
+
+    def rights(path: Path) -> object:
+        status, extended = path.stat(), {}
+        with suppress(OSError):  # Not every file system has them.
+            extended = {name: os.getxattr(path, name) for name in os.listxattr(path)}
+        return status.st_uid, status.st_gid, status.st_mode, extended
+
+    return rights(first) == rights(second)
+
+
 def exchange(first: Path, second: Path) -> bool:
     """Swap two folders in one step, if the system can."""
-    if sys.platform not in ("linux", "darwin"):
+    if sys.platform != "linux" or not hasattr(library := ctypes.CDLL(None), "renameat2"):
         return False
-    library, paths = ctypes.CDLL(None), (os.fsencode(first), os.fsencode(second))
-    swap, from_working_folder = 2, -100  # RENAME_EXCHANGE or RENAME_SWAP, and AT_FDCWD
-    if hasattr(library, "renameat2"):
-        here = from_working_folder
-        return bool(library.renameat2(here, paths[0], here, paths[1], swap) == 0)
-    return hasattr(library, "renamex_np") and library.renamex_np(*paths, swap) == 0
+    swap, here = 2, -100  # RENAME_EXCHANGE and AT_FDCWD
+    return bool(library.renameat2(here, os.fsencode(first), here, os.fsencode(second), swap) == 0)
 
 
 @contextmanager

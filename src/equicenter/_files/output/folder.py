@@ -1,27 +1,26 @@
 """Replacing one run's results with another's, as a whole, and touching nothing else.
 
-Files are written to a draft folder. If the target holds nothing but earlier results, the two
-folders are swapped in one step. Otherwise the finished draft is renamed to `_READY` inside the
-target and its files are moved out one by one; `finish_pending` completes that after a kill.
+Files are written to a draft folder. If the target holds nothing but earlier results, and the draft
+has the same owner and rights, the two folders are swapped in one step. Otherwise the finished
+draft is renamed to `READY` inside the target and its files are moved out one by one.
 """
 
 from __future__ import annotations
 
 import os
 import shutil
-import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..._model.errors import InputError, VerificationError
+from ..._model.errors import InputError
 from ..messages import examples
 from . import atomic
 from .filenames import RESULT_FILE, RESULT_NAMES
-from .record import checksum, file_hash, read_record, to_json
-
-_READY = ".equicenter-ready"
+from .listing import earlier_files, files_in
+from .moving import READY, finish_pending, move_in_or_undo, require_movable
+from .record import checksum, file_hash, to_json
 
 
 class OutFolder:
@@ -37,7 +36,7 @@ class OutFolder:
                 raise InputError(f"--out {self.path} is a file. Name a folder.")
             atomic.check_writable(self.path)
             finish_pending(self.path)
-            self._replaceable(names)
+            require_movable(self.path, self._replaceable(names))
 
     @contextmanager
     def writing(self, record: dict[str, Any]) -> Iterator[Path]:
@@ -60,21 +59,21 @@ class OutFolder:
             return
         # Solving took time, in which someone may have saved a file here.
         ours = self._replaceable(entry.name for entry in draft.iterdir())
-        if draft.parent != target and set(_files_in(target)) <= ours:
-            shutil.copymode(target, draft)
-            if atomic.exchange(draft, target):
-                return
+        beside = draft.parent != target
+        if beside and set(files_in(target)) <= ours and atomic.exchange(draft, target):
+            return
         inside = target / atomic.scratch_name(target.name)
-        shutil.move(draft, inside)  # This copies, if the folder is mounted from elsewhere.
-        inside.rename(target / _READY)
-        finish_pending(target)
+        try:
+            shutil.move(draft, inside)  # This copies, if the folder is mounted from elsewhere.
+            inside.rename(target / READY)
+        finally:
+            shutil.rmtree(inside, ignore_errors=True)
+        move_in_or_undo(target)
 
     def _replaceable(self, names: Iterable[str]) -> set[str]:
         """The files of the earlier run. Raises if anything else is in the way of `names`."""
-        ours = _earlier_files(self.path)
-        present = [
-            file for name in names for file in _files_in(self.path, name) if file not in ours
-        ]
+        ours = earlier_files(self.path)
+        present = [file for name in names for file in files_in(self.path, name) if file not in ours]
         atomic.refuse_inputs([self.path / file for file in (*ours, *present)], self._inputs)
         if present:
             raise InputError(
@@ -85,65 +84,30 @@ class OutFolder:
         return ours
 
 
-def _files_in(folder: Path, name: str = "") -> list[str]:
-    """The files at or below an entry, by their paths from the folder."""
-    entry = folder / name
-    if not entry.is_dir() or (name and entry.is_symlink()):
-        return [name] if os.path.lexists(entry) else []
-    children = (child.relative_to(folder).as_posix() for child in entry.iterdir())
-    below = [file for child in children for file in _files_in(folder, child)]
-    return below or ([name] if name else [])  # An empty folder is someone's too.
-
-
-def _earlier_files(folder: Path) -> set[str]:
-    """The files that an earlier run wrote here and that nobody has changed."""
-    try:
-        record = read_record(folder)
-    except (InputError, VerificationError):
-        return set()
-    hashes = record.get("files")
-    if not isinstance(hashes, dict) or record.get("checksum") != checksum(record):
-        return set()
-    # Only what is really in the folder counts, whatever paths the record lists.
-    entries = {name.split("/")[0] for name in hashes} & set(os.listdir(folder))
-    present = {file for entry in entries for file in _files_in(folder, entry)} & hashes.keys()
-    plain = {name for name in present if stat.S_ISREG((folder / name).lstat().st_mode)}
-    return {RESULT_FILE} | {name for name in plain if file_hash(folder / name) == hashes[name]}
-
-
 def _new_draft(target: Path) -> Path:
-    """Beside the target, if the two can be swapped without pulling it from under a shell."""
+    """Beside the target, if a swap would neither change its rights nor pull it from under a shell.
+
+    Inside it otherwise, where files inherit its group and its access lists.
+    """
     name = atomic.scratch_name(target.name)
-    if target.exists():
-        fixed = target == Path.cwd().resolve() or os.path.ismount(target)
-        if fixed or not os.access(target.parent, os.W_OK):
-            (target / name).mkdir()
-            return target / name
-    (target.parent / name).mkdir()
-    return target.parent / name
+    beside = target.parent / name
+    if not target.exists():
+        beside.mkdir()
+        return beside
+    if target != Path.cwd().resolve() and not os.path.ismount(target):
+        with suppress(OSError):
+            beside.mkdir()
+            if atomic.same_rights(beside, target):
+                return beside
+            beside.rmdir()
+    (target / name).mkdir()
+    return target / name
 
 
 def _seal(draft: Path, record: dict[str, Any]) -> None:
-    record = record | {
-        "files": {name: file_hash(draft / name) for name in sorted(_files_in(draft))}
-    }
+    record = record | {"files": {name: file_hash(draft / name) for name in sorted(files_in(draft))}}
     (draft / RESULT_FILE).write_text(to_json(record | {"checksum": checksum(record)}), "ascii")
-    for name in _files_in(draft):
+    for name in files_in(draft):
         atomic.sync(draft / name)
     with suppress(OSError):  # Some network file systems cannot sync a folder.
         atomic.sync(draft)
-
-
-def finish_pending(folder: Path) -> None:
-    """Move finished results out of `_READY`. Doing it again after a kill is harmless."""
-    ready = folder / _READY
-    if not ready.is_dir() or ready.is_symlink():
-        return
-    if (ready / RESULT_FILE).exists():
-        for name in _earlier_files(folder) - read_record(ready)["files"].keys() - {RESULT_FILE}:
-            (folder / name).unlink()
-        for name in sorted(_files_in(ready), key=lambda name: name == RESULT_FILE):
-            if (ready / name).is_file():
-                (folder / name).parent.mkdir(exist_ok=True)
-                (ready / name).replace(folder / name)
-    shutil.rmtree(ready)
