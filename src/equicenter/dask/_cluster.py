@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
+import os
 import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import Any, ClassVar
 
 import dask
 import distributed
@@ -17,10 +18,11 @@ from distributed import Client, Future
 from .. import __version__
 from .._model.errors import InputError
 from .._runtime.threads import thread_count
+from ._watch import Watch, compiling_workers, scheduler_lost
 
 CONNECT_SECONDS = 5
 WORKERLESS_SECONDS = 30  # Long enough for a worker that died to be started again.
-_POLL_SECONDS, _ROLL_CALL_SECONDS, _FETCH_SECONDS = 0.01, 2, 30
+_POLL_SECONDS, _FETCH_SECONDS = 0.01, 30
 _MOST_LOCAL_WORKERS = 4  # Each costs memory, and its kernels can use several cores.
 _LOOPBACK = "127.0.0.1"
 # Dask has glibc hand back all freed memory at once, so each block of distances would be paged in
@@ -48,6 +50,7 @@ def connected(scheduler: Client | str | None) -> Iterator[Client]:
             client = _dial(scheduler)
             stack.callback(client.close)
         _check_versions(client)
+        compiling_workers(client)  # Listens before the first task is sent.
         yield client
 
 
@@ -59,6 +62,7 @@ def local_cluster(n_workers: int | None = None, **options: Any) -> distributed.L
         return distributed.LocalCluster(
             n_workers=n_workers,
             threads_per_worker=1,
+            worker_class=_TidyNanny,
             host=_LOOPBACK,
             dashboard_address=None,
             # Even with no dashboard, the scheduler would answer health checks on every interface.
@@ -67,6 +71,28 @@ def local_cluster(n_workers: int | None = None, **options: Any) -> distributed.L
             env={"NUMBA_NUM_THREADS": str(max(1, thread_count() // max(n_workers, 1)))},
             **options,
         )
+
+
+class _TidyNanny(distributed.Nanny):
+    """Dask sets a worker's variables in the process that starts it, and leaves them there."""
+
+    _starting: ClassVar[set[object]] = set()  # Workers start side by side.
+    _earlier: ClassVar[dict[str, str | None]] = {}
+
+    async def instantiate(self) -> Any:
+        for name in self.pre_spawn_env:
+            self._earlier.setdefault(name, os.environ.get(name))
+        self._starting.add(self)
+        try:
+            return await super().instantiate()
+        finally:
+            self._starting.discard(self)
+            while self._earlier and not self._starting:
+                name, value = self._earlier.popitem()
+                if value is None:
+                    os.environ.pop(name, None)
+                else:
+                    os.environ[name] = value
 
 
 class _IgnoreCtrlC(distributed.WorkerPlugin):
@@ -131,13 +157,13 @@ def in_turn(client: Client, futures: Iterable[Future], check: Callable[[], None]
 
     `check` is called while waiting, and may raise. What is still to run is then dropped.
     """
-    pending, watch = deque(futures), _Watch(client)
+    pending, watch = deque(futures), Watch(client, CONNECT_SECONDS, WORKERLESS_SECONDS)
     del futures
     try:
         while pending:
             check()
             if pending[0].status in ("pending", "lost"):
-                watch.require_workers()
+                watch.look()
                 time.sleep(_POLL_SECONDS)
                 continue
             try:
@@ -147,6 +173,7 @@ def in_turn(client: Client, futures: Iterable[Future], check: Callable[[], None]
                     raise
             else:
                 pending.popleft()
+                watch.restart_clock()  # The caller's own work counts.
                 yield result
     except distributed.KilledWorker:
         raise ConnectionError(
@@ -154,41 +181,8 @@ def in_turn(client: Client, futures: Iterable[Future], check: Callable[[], None]
             "Use smaller partitions, or give the workers more memory."
         ) from None
     except (CancelledError, distributed.comm.CommClosedError):
-        raise _lost() from None
+        raise scheduler_lost() from None
     finally:
+        watch.restart_clock()
         for future in pending:
             future.release()
-
-
-def _lost() -> ConnectionError:
-    return ConnectionError(
-        "The Dask scheduler has stopped answering, or has cancelled the work. "
-        "Check that it is running, and try again."
-    )
-
-
-class _Watch:
-    """Dask waits for ever on a cluster that has no workers."""
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._asked = self._staffed = time.monotonic()
-
-    def require_workers(self) -> None:
-        if time.monotonic() < self._asked + _ROLL_CALL_SECONDS:
-            return
-        client, workers = self._client, None
-        if client.status != "running":
-            raise _lost()
-        with suppress(OSError):  # A busy scheduler may be slow to answer.
-            workers = client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS)
-        self._asked = time.monotonic()
-        if workers:
-            self._staffed = self._asked
-        elif self._asked > self._staffed + WORKERLESS_SECONDS:
-            if workers is None:
-                raise _lost()
-            raise ConnectionError(
-                f"The Dask scheduler has had no workers for {WORKERLESS_SECONDS} seconds. "
-                f"Start some with: dask worker {client.scheduler.address}"
-            )

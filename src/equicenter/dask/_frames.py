@@ -103,7 +103,9 @@ def _named(frame: Any, names: Any, keyword: str) -> list[Any]:
 
 def lazy_partitions(frame: Any, columns: Columns) -> list[Delayed]:
     used = [*columns.features, *columns.labels, *columns.counts, *columns.weights]
-    parts = frame[list(dict.fromkeys(used))].to_delayed()
+    # Simplifying is enough to read only these columns. Optimising would also merge partitions,
+    # and the result would no longer line up with the frame.
+    parts = frame[list(dict.fromkeys(used))].simplify().to_delayed(optimize_graph=False)
     read = functools.partial(delayed(Columns.read), _opaque(columns))
     return [read(part, number) for number, part in enumerate(parts)]
 

@@ -15,6 +15,7 @@ from .._model.problem import Problem
 from ._census import Census
 from ._cluster import in_turn
 from ._partition import Layout, Partition
+from ._watch import report_compiling
 
 _Out = TypeVar("_Out")
 # Takes a partition's problem, the number of its first client among all, and any extras.
@@ -70,6 +71,7 @@ class Task:
         self._work, self._layout = work, layout
 
     def run(self, partition: Partition, first_row: int, *extras: Any) -> Any:
+        report_compiling()
         with naming(partition.name):
             problem: Problem = self._layout.problem_of(partition)
             return self._work(problem, first_row, *extras)

@@ -26,6 +26,7 @@ from ._passes import Spread
 from ._plans import Tally, evaluate
 from ._pricing import Pricing, lift, prove
 from ._summary import Pool, Sample, draw_pool, summarise
+from ._watch import waiting_within
 
 _FIRST_CELLS, _CELLS_PER_CENTER, _REFINEMENT = 4_000, 200, 4
 _SUMMARY_SHARE = 0.25  # Of the gap that is asked for. The rest is lost on the way to all clients.
@@ -72,7 +73,7 @@ class Outcome:
 
 def search(spread: Spread, request: Run) -> Outcome:
     state = _Search(spread, request)
-    with request.budget.catching_ctrl_c(), request.budget.until_stopped():
+    with state.budget.catching_ctrl_c(), state.budget.until_stopped(), waiting_within(state.budget):
         state.run()
     return state.outcome()
 
