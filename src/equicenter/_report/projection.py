@@ -97,7 +97,7 @@ def _principal_plane(points: Any) -> _Placing:
         variances = sample.var(axis=0)
     columns = np.argsort(-variances, kind="stable")[:_COLUMNS_FITTED]
     sample = _dense(sample[:, columns])
-    spreads, directions = np.linalg.eigh(np.cov(sample, rowvar=False, bias=True))
+    spreads, directions = np.linalg.eigh(np.cov(sample.T, bias=True))
     spreads, directions = spreads[:-3:-1].clip(0), directions[:, :-3:-1]
     directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]])
     basis = np.zeros((points.shape[1], 2))
