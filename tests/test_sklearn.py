@@ -84,6 +84,7 @@ def test_weights_equal_repeated_rows():
 
 
 def test_groups_and_weights_are_routed_through_a_search_over_a_pipeline():
+    pytest.importorskip("sklearn", minversion="1.8")  # Earlier pipelines refuse these weights.
     weights = np.arange(150) % 4 + 1.0
     with sklearn.config_context(enable_metadata_routing=True):
         model = RobustClustering(method="local")
