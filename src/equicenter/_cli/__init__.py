@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from .. import __version__
+from .arguments import command_line
 from .startup import claim_process
 from .terminal import verbose_option
 
@@ -20,6 +21,7 @@ COMMANDS = (
     "verify",
     "coreset",
     "generate",
+    "compile",
 )
 
 
@@ -56,4 +58,4 @@ def cli() -> None:
 
 def main() -> None:
     claim_process()
-    cli(prog_name="equicenter")
+    cli(command_line(), prog_name="equicenter")

@@ -42,7 +42,7 @@ class OnWorkers:
         self._method = Refinement(spread, spread.layout.scaling)
 
     def solve(self, **search: Any) -> Result:
-        result = Request(**search).run(self._method.solve, self._spread.model)
+        result = self._spread.run(Request(**search), self._method.solve)
         self._dataset.require_unchanged()
         self.legend = replace(self.legend, loads=self._method.loads)
         return result

@@ -63,9 +63,8 @@ def solve(
     with connected(scheduler) as client:
         spread = _spread(client, partitions, rules, columns, aggregate)
         method = Refinement(spread)
-        return with_lazy_arrays(
-            request.run(method.solve, spread.model), method.prices, spread, partitions
-        )
+        result = spread.run(request, method.solve)
+        return with_lazy_arrays(result, method.prices, spread, partitions)
 
 
 def verify(

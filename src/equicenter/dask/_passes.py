@@ -13,9 +13,13 @@ from distributed import Client, Future
 from .._model.blocks import carry_on
 from .._model.errors import InputError, VerificationError, message_of
 from .._model.model import Model
+from .._model.result import Evaluation, Result
+from .._solver.driver import Method, Request
+from .._solver.incumbent import Incumbent
 from ._census import Census
 from ._cluster import in_turn
 from ._partition import Layout, Partition
+from ._watch import report_compiling, waiting_within
 
 _Out = TypeVar("_Out")
 # Takes a partition's model, the number of its first client among all, and any extras.
@@ -48,6 +52,13 @@ class Spread:
     def first_rows(self) -> list[int]:
         return np.cumsum([0, *self.rows[:-1]]).tolist()
 
+    def run(self, request: Request, method: Method) -> Result:
+        def watched(incumbent: Incumbent, *arguments: Any) -> Evaluation | None:
+            with waiting_within(incumbent.budget):
+                return method(incumbent, *arguments)
+
+        return request.run(watched, self.model)
+
     def each(
         self, work: Work[_Out], *extras: Sequence[Any], check: Callable[[], None] = carry_on
     ) -> Iterator[_Out]:
@@ -67,6 +78,7 @@ class Task:
         self._work, self._layout = work, layout
 
     def run(self, partition: Partition, first_row: int, *extras: Any) -> Any:
+        report_compiling()
         with naming(partition.name):
             return self._work(self._layout.block_of(partition), first_row, *extras)
 
