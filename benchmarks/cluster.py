@@ -61,7 +61,7 @@ def worker_peak() -> float:
 def main() -> None:
     from distributed import Client
 
-    from equicenter.dask._cluster import local_cluster
+    from equicenter.dask._scheduler import local_cluster
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=ROWS, help="default: 30,000,000")

@@ -167,5 +167,4 @@ def check_result(case, result, optimum):
     assert optimum <= result.cost * (1 + 1e-9)
     if result.status == "optimal":
         assert result.cost <= optimum * (1 + 1e-7)
-    rechecked = ec.verify(case.problem, result)
-    assert math.isclose(rechecked, result.certificate.bound, abs_tol=1e-9 * result.cost)
+    assert ec.verify(case.problem, result) == result.lower_bound

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._model.errors import UndecidedError as UndecidedError
     from ._model.errors import VerificationError as VerificationError
     from ._model.problem import Problem as Problem
+    from ._model.proof import Proof as Proof
     from ._model.result import Certificate as Certificate
     from ._model.result import Evaluation as Evaluation
     from ._model.result import Progress as Progress
@@ -38,6 +39,7 @@ _HOMES = {
     "InputWarning": "_model.errors",
     "Problem": "_model.problem",
     "Progress": "_model.result",
+    "Proof": "_model.proof",
     "Result": "_model.result",
     "TradeoffResult": "_analysis.tradeoff",
     "UndecidedError": "_model.errors",

@@ -74,7 +74,7 @@ def test_within_the_guarantees(n, seed, z):
 def test_filtering_drops_a_fractional_plan_that_misses_its_factor():
     case = case_of([0, 50], [0, 50, 999], [[1e-3], [1]], 1)
     incumbent = Incumbent(model_of(case.problem), Budget())
-    incumbent.raise_bound(0.05)
+    incumbent.take_theorem(0.05)
     poor = _relaxation.Fractional(np.array([0]), np.ones(1), np.array([1]))
     assert _bicriteria.by_filtering(incumbent, poor, 0.5).centers.tolist() == [1]
 

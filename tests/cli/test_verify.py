@@ -1,7 +1,9 @@
+import io
 import json
 import os
 import random
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +14,8 @@ from equicenter._files.output.record import checksum, file_hash
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder", "without_charts")
 
-# Synthetic, and written by release 0.1.0. Every later release must verify it as it is.
-FORMAT_1 = Path(__file__).parent / "format_1"
+# Synthetic. Every later release must verify these as they are.
+FORMAT_1, FORMAT_2 = Path(__file__).parent / "format_1", Path(__file__).parent / "format_2"
 OPTIONS = ("--id", "id", "--features", "x", "--weight", "n", "--group", "g", "-k", 2)
 DEMAND = "id,x,n,g\na,0,1,p\nb,1.5,10,p\nc,2,1,q\nd,10,1,q\ne,12.25,4,p\n"
 
@@ -32,6 +34,13 @@ def edit(folder, change=lambda record: None, cover_up=True):
         record["files"] = {name: file_hash(folder / name) for name in record["files"]}
         record["checksum"] = checksum(record)
     (folder / "result.json").write_text(json.dumps(record))
+
+
+@pytest.mark.parametrize("kind", ["tree", "parts", "cuts", "separation"])
+def test_folders_of_format_2_keep_verifying(kind):
+    assert json.loads((FORMAT_2 / kind / "result.json").read_text())["proof"] == {"kind": kind}
+    outcome = run("verify", FORMAT_2 / kind, "--json")
+    assert (outcome.json["checked_bound"], outcome.err) == (outcome.json["lower_bound"], "")
 
 
 @pytest.mark.parametrize("folder", ["points", "costs", "piped"])
@@ -89,7 +98,7 @@ def test_a_tampered_record_fails_on_recomputing(plan, change):
 
 
 def test_an_edit_to_what_cannot_be_recomputed_shows(plan):
-    edit(plan, lambda record: record.update(guarantee=1.0), cover_up=False)
+    edit(plan, lambda record: record.update(seed=5), cover_up=False)
     assert "has been edited" in run("verify", plan).refusal(1)
 
 
@@ -112,18 +121,53 @@ def test_a_tampered_sheet_fails(plan, sheet, column):
     assert run("verify", plan).status == 1
 
 
-def test_a_bound_from_a_search_is_declared(plan):
-    with np.load(plan / "certificate.npz") as stored:
-        arrays = dict(stored)
-    np.savez(plan / "certificate.npz", **arrays | {"prices": np.zeros(5), "bound": 0.0})
-    edit(plan, lambda record: record.update(bound_source="certificate"))
-    assert run("verify", plan).status == 1
-    edit(plan, lambda record: record.update(bound_source="search"))
-    assert "search that verify does not repeat" in run("verify", plan).out
+def test_only_format_1_may_state_a_bound_with_no_proof(plan):
+    for source in ("certificate", "proof", "search"):
+        edit(plan, lambda record: record.update(proof=None, bound_source=source))  # noqa: B023
+        assert "is proven" in run("verify", plan).refusal(1)
+    edit(plan, lambda record: record.update(format=1))
+    outcome = run("verify", plan, "--json")
+    checked, stated = outcome.json["checked_bound"], outcome.json["lower_bound"]
+    assert checked < stated and f"{checked:.10g}. The stated {stated:.10g}" in outcome.err
+    assert "not rechecked" in run("verify", plan).out
+
+
+def test_a_missing_proof_is_named(plan):
+    (plan / "proof.npz").unlink()
+    assert "proof.npz is missing" in run("verify", plan).refusal(1)
+
+
+def test_a_pickle_is_never_loaded(plan):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, ("sprung",)
+
+    np.savez(plan / "proof.npz", steps=np.array([Trap()]))
+    edit(plan)
+    assert "proof.npz is damaged" in run("verify", plan).refusal(1)
+    assert not os.path.exists("sprung")
+
+
+def test_an_oversized_proof_is_refused_unread(plan, monkeypatch):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": (10**13,)}
+    )
+    with zipfile.ZipFile(plan / "proof.npz", "w") as archive:
+        archive.writestr("prices.npy", header.getvalue())
+    assert "proof.npz is damaged" in run("verify", plan).refusal(1)
+    monkeypatch.setattr("equicenter._files.output.checking.MOST_PROOF_BYTES", 2**20)
+    np.savez_compressed(plan / "proof.npz", prices=np.zeros(2**20))
+    assert "proof.npz is oversized" in run("verify", plan).refusal(1)
+
+
+def test_options_of_a_later_release_ask_for_an_upgrade(plan):
+    edit(plan, lambda record: record["options"].update(tolls=2))
+    assert "upgrade equicenter" in run("verify", plan).refusal(1)
 
 
 def test_a_newer_format_is_refused_in_plain_words(plan):
-    edit(plan, lambda record: record.update(format=2))
+    edit(plan, lambda record: record.update(format=3))
     assert "newer" in run("verify", plan).refusal()
 
 
@@ -132,7 +176,7 @@ def test_a_folder_of_something_else_is_refused():
 
 
 @pytest.mark.parametrize(
-    "name", ["result.json", "certificate.npz", "assignments.csv", "groups.csv"]
+    "name", ["result.json", "certificate.npz", "proof.npz", "assignments.csv", "groups.csv"]
 )
 def test_a_damaged_file_fails_without_a_traceback(plan, name):
     whole, rng = (plan / name).read_bytes(), random.Random(name)

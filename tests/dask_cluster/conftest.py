@@ -1,7 +1,7 @@
 import pytest
 from distributed import Client
 
-from equicenter.dask._cluster import local_cluster
+from equicenter.dask._scheduler import local_cluster
 
 
 @pytest.fixture(scope="session")

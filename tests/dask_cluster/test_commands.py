@@ -14,7 +14,7 @@ import pytest
 from commands import run
 
 import equicenter as ec
-from equicenter._cli import cluster_parts
+from equicenter._cli import dask_parts
 
 SOLVE = ("solve", "clients/*.parquet", "--sites", "sites.csv", "-k", 4)
 
@@ -23,7 +23,7 @@ SOLVE = ("solve", "clients/*.parquet", "--sites", "sites.csv", "-k", 4)
 def clients(tmp_path, monkeypatch):
     """Three files, of several row groups, one and none. No file has every group."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cluster_parts, "PART_ROWS", 250)
+    monkeypatch.setattr(dask_parts, "PART_ROWS", 250)
     monkeypatch.setattr("equicenter._report.page.render_report", lambda *_, **__: "<p>Report")
     town, rng = ec.instances.town(900), np.random.default_rng(0)
 
@@ -83,7 +83,7 @@ def test_a_saved_plan_agrees_with_one_machine(on_cluster, options):
 
 def test_verify_notices_each_kind_of_change(on_cluster, clients, monkeypatch):
     assert "Lower bound" in on_cluster(*SOLVE, "--group", "age", "--out", "plan").out
-    monkeypatch.setattr(cluster_parts, "PART_ROWS", 10**6)  # The stored cut is what counts.
+    monkeypatch.setattr(dask_parts, "PART_ROWS", 10**6)  # The stored cut is what counts.
     part = Path("copy/assignments/part-000002.parquet")
 
     def edit(**columns):
@@ -181,6 +181,7 @@ if __name__ == "__main__":
     assert on_cluster("verify", "plan").status == 0
 
 
-def test_a_folder_of_format_1_still_verifies(on_cluster):
-    shutil.copytree(Path(__file__).parent / "format_1", "old")
+@pytest.mark.parametrize("version", ["format_1", "format_2"])
+def test_a_folder_of_each_format_still_verifies(on_cluster, version):
+    shutil.copytree(Path(__file__).parent / version, "old")
     assert on_cluster("verify", "old/plan", "--json").json["verified"]

@@ -13,7 +13,7 @@ from distributed import Client
 
 import equicenter as ec
 import equicenter.dask
-from equicenter.dask import _cluster
+from equicenter.dask import _scheduler
 
 TOWN = ec.instances.town(30_000)
 TABLE = pd.DataFrame({"x": TOWN.points[:, 0], "y": TOWN.points[:, 1], **TOWN.groups})
@@ -22,7 +22,7 @@ DESCRIBED = {"features": ["x", "y"], "candidates": TOWN.sites(80), "groups": ["a
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing():
-    with _cluster.local_cluster(2) as cluster, Client(cluster) as client:
+    with _scheduler.local_cluster(2) as cluster, Client(cluster) as client:
         calm = equicenter.dask.solve(FRAME, 5, gap=0.03, **DESCRIBED)
         lost = []
 
@@ -41,7 +41,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing():
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refused", "silent"])
 def test_a_scheduler_that_does_not_answer(listening, monkeypatch):
-    monkeypatch.setattr(_cluster, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(_scheduler, "CONNECT_SECONDS", 0.5)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if listening:
@@ -58,12 +58,12 @@ def test_what_is_no_scheduler_is_refused(scheduler):
 
 
 def bare_scheduler():
-    cluster = _cluster.local_cluster(0)
+    cluster = _scheduler.local_cluster(0)
     return cluster, Client(cluster, set_as_default=False, timeout=1)
 
 
 def test_a_scheduler_with_no_workers(monkeypatch):
-    monkeypatch.setattr(_cluster, "WORKERLESS_SECONDS", 0)
+    monkeypatch.setattr(_scheduler, "WORKERLESS_SECONDS", 0)
     cluster, client = bare_scheduler()
     with cluster, client, pytest.raises(ConnectionError, match="dask worker tcp://127"):
         equicenter.dask.solve(FRAME, 5, scheduler=client, **DESCRIBED)
@@ -72,11 +72,11 @@ def test_a_scheduler_with_no_workers(monkeypatch):
 def test_a_scheduler_that_stops_during_a_pass():
     cluster, client = bare_scheduler()
     with cluster, client, pytest.raises(ConnectionError, match="stopped answering"):
-        next(_cluster.in_turn(client, [client.submit(abs, 1)], cluster.close))
+        next(_scheduler.in_turn(client, [client.submit(abs, 1)], cluster.close))
 
 
 def test_another_release_on_the_cluster_is_refused(client, monkeypatch):
-    monkeypatch.setattr(_cluster, "__version__", "99.0")
+    monkeypatch.setattr(_scheduler, "__version__", "99.0")
     with pytest.raises(ec.InputError, match=r"pip install 'equicenter\[dask\]==99.0'"):
         equicenter.dask.solve(FRAME, 5, scheduler=client, **DESCRIBED)
 

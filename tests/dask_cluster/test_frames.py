@@ -191,7 +191,7 @@ def test_verify_refuses_false_claims(client):
         ({"distances": result.distances * np.where(last, 0.9, 1)}, "Partition 3: Client 499"),
         ({"labels": result.labels[1:]}, "each of 500 clients"),
         ({"centers": result.centers[[0, 0, 1]]}, "distinct"),
-        ({"certificate": replace(proof, bound=raised)}, "proves a bound of"),
+        ({"certificate": replace(proof, bound=raised)}, "certificate"),
         ({"certificate": replace(proof, prices=proof.prices + 9 * last)}, "proves a bound of"),
         ({"certificate": replace(proof, group_multipliers=np.ones(4))}, "sum to 1"),
     ]:

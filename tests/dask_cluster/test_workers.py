@@ -14,7 +14,7 @@ import equicenter as ec
 import equicenter.dask
 from equicenter._runtime import compiling
 from equicenter._runtime.budget import Budget
-from equicenter.dask import _cluster, _watch
+from equicenter.dask import _scheduler, _watch
 
 TOWN = ec.instances.town(600)
 TABLE = pd.DataFrame({"x": TOWN.points[:, 0], "y": TOWN.points[:, 1]})
@@ -56,14 +56,14 @@ def pause(client, monkeypatch):
 
 
 def test_paused_workers_are_not_waited_for_without_end(client, pause, monkeypatch):
-    monkeypatch.setattr(_cluster, "WORKERLESS_SECONDS", 0)
+    monkeypatch.setattr(_scheduler, "WORKERLESS_SECONDS", 0)
     pause()
     with pytest.raises(ConnectionError, match=r"paused the worker tcp://.*memory"):
         equicenter.dask.solve(FRAME, 3, scheduler=client, **DESCRIBED)
 
 
 def test_a_pause_before_the_first_plan_ends_at_the_time_limit(client, pause, monkeypatch):
-    monkeypatch.setattr(_cluster, "WORKERLESS_SECONDS", np.inf)
+    monkeypatch.setattr(_scheduler, "WORKERLESS_SECONDS", np.inf)
     with pytest.raises(ConnectionError, match="paused"):
         equicenter.dask.solve(
             FRAME, 3, scheduler=client, time_limit=0, progress=lambda _: pause(), **DESCRIBED
@@ -71,7 +71,7 @@ def test_a_pause_before_the_first_plan_ends_at_the_time_limit(client, pause, mon
 
 
 def test_a_pause_after_it_does_not_cost_the_plan(client, pause, monkeypatch):
-    monkeypatch.setattr(_cluster, "WORKERLESS_SECONDS", 0)
+    monkeypatch.setattr(_scheduler, "WORKERLESS_SECONDS", 0)
     now, stuck = [0.0], _watch.Watch._stuck
 
     def ten_seconds_a_roll_call(*arguments):
@@ -126,7 +126,7 @@ def test_the_clock_stands_while_a_worker_compiles(client):
         if readings[-3:] == [readings[-1]] * 3:
             Event("compiled", client).set()
 
-    list(_cluster.in_turn(client, [client.submit(compile_slowly, workers=[holder])], check))
+    list(_scheduler.in_turn(client, [client.submit(compile_slowly, workers=[holder])], check))
     assert Event("compiled", client).is_set()
     assert budget.elapsed > readings[-1]
 
@@ -135,7 +135,7 @@ def test_a_local_cluster_leaves_the_callers_variables_alone(monkeypatch):
     for name in ("OMP_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_", "PYTHONHASHSEED"):
         monkeypatch.delenv(name, raising=False)
     before = dict(os.environ)
-    with _cluster.local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
+    with _scheduler.local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
         assert dict(os.environ) == before
         assert set(client.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values()) == {str(2**26)}
     assert dict(os.environ) == before

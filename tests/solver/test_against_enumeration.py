@@ -1,20 +1,11 @@
 import numpy as np
+import proven
 import pytest
 from tiny import check_result, from_table, tiny
 
 import equicenter as ec
-from equicenter._model.problem import model_of
-from equicenter._runtime.budget import Budget
 from equicenter._solver.covering import oracle, programs
-from equicenter._solver.covering.group_cuts import GroupCuts
-from equicenter._solver.exact.branch_and_bound import BranchAndBound
-from equicenter._solver.exact.fixing import reduced_core
-from equicenter._solver.exact.radius_formulation import RadiusFormulation
-from equicenter._solver.heuristics.seeding import seeded
-from equicenter._solver.incumbent import Incumbent
-from equicenter._solver.lagrangian.column_generation import LagrangianDual
 from equicenter._solver.parameters import LISTS, SEARCHING
-from equicenter._solver.reduction.working_set import WorkingSet
 
 pytestmark = pytest.mark.filterwarnings("ignore::equicenter.InputWarning", "error::RuntimeWarning")
 
@@ -57,59 +48,35 @@ def test_working_sets_and_growing_covers(seed, monkeypatch):
     solve_and_check(tiny(seed, clients=(12, 18), candidates=(12, 16)), seed)
 
 
-def hard_case(seed):
-    """Random tables have wide relaxation gaps, so a proof needs real branching."""
-    rng = np.random.default_rng(seed)
-    table = rng.integers(1, 30, (36, 16)) * 1.0 if seed % 2 else rng.random((36, 16))
-    table[:, 1] = table[:, 2]
-    members = [None, rng.integers(0, 4, (36, 3)) + 0.0, np.eye(12).repeat(3, axis=0)][seed % 3]
-    keep = [5] if seed % 5 == 0 else []
-    return from_table(table, int(rng.integers(3, 6)), members, keep=keep, z=1 + seed % 4 // 3)
-
-
-def stalled_with_a_poor_plan(case, seed):
-    """No search has run, so the exact method must find the optimum as well as prove it."""
-    rng = np.random.default_rng(seed)
-    incumbent = Incumbent(model_of(case.problem), Budget())
-    incumbent.offer(seeded(incumbent, np.array(case.problem.keep, int), rng))
-    lagrangian = LagrangianDual(WorkingSet(incumbent, rng))
-    lagrangian.epoch()
-    return incumbent, lagrangian
-
-
 @pytest.mark.parametrize("seed", range(45))
 def test_branching_alone_finds_and_proves_the_optimum(seed):
-    case = hard_case(seed)
-    incumbent, lagrangian = stalled_with_a_poor_plan(case, seed)
-    best = lagrangian.dual.best
-    tree, optimum = BranchAndBound(incumbent, *reduced_core(lagrangian), *best[:2]), case.optimum()
-    while not (tree.exhausted or incumbent.done):
-        tree.advance(1)
-        assert incumbent.lower_bound <= optimum * (1 + 1e-12)
-    assert incumbent.optimal
-    assert incumbent.cost == pytest.approx(optimum, rel=1e-7)
+    case = proven.hard_case(seed)
+    result = proven.solved_by(proven.branching, case, seed)
+    check_result(case, result, case.optimum())
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("make", [proven.hard_case, proven.islands_case])
+@pytest.mark.parametrize("seed", range(12))
+def test_decomposition_stays_below_the_optimum(make, seed):
+    case = make(seed)
+    check_result(case, proven.solved_by(proven.decomposing, case, seed, epochs=6), case.optimum())
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_integer_program_alone_finds_and_proves_the_optimum(seed):
-    case = hard_case(seed)
-    incumbent, lagrangian = stalled_with_a_poor_plan(case, seed)
-    RadiusFormulation(incumbent, *reduced_core(lagrangian), lagrangian.dual.best.radii / 2).solve()
-    assert incumbent.cost == pytest.approx(case.optimum(), rel=1e-7)
-    assert incumbent.cost * (1 - 1e-6) <= incumbent.lower_bound <= case.optimum() * (1 + 1e-12)
+def test_covering_search_proves_the_optimum(seed):
+    case = proven.cover_case(seed)
+    result = ec.solve(case.problem, gap=0, seed=seed)
+    check_result(case, result, case.optimum())
+    assert result.status == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(15))
 def test_group_cuts_beat_the_ascent_and_stay_below_the_optimum(seed):
-    rng = np.random.default_rng(seed)
-    points = rng.random((14, 2)).repeat(3, axis=0) + rng.normal(0, 0.03, (42, 2))
-    table = np.linalg.norm(points[:, None] - rng.random((16, 2)), axis=2)
-    members = np.eye(14).repeat(3, axis=0) * rng.uniform(0.5, 1, (42, 1))
-    case = from_table(table, 3 + seed % 2, members, keep=[0] if seed % 3 == 0 else [])
-    incumbent, _ = stalled_with_a_poor_plan(case, seed)
-    GroupCuts(incumbent, rng).raise_bound()
-    assert incumbent.certificate.bound <= incumbent.lower_bound <= case.optimum() * (1 + 1e-12)
-    assert incumbent.lower_bound >= 0.85 * case.optimum()
+    case = proven.small_groups_case(seed)
+    result, optimum = proven.solved_by(proven.cutting, case, seed), case.optimum()
+    check_result(case, result, optimum)
+    assert result.lower_bound >= 0.85 * optimum
 
 
 @pytest.mark.parametrize("seed", range(2000, 2024))
@@ -129,12 +96,8 @@ def test_no_swap_improves_a_local_plan_or_lowers_the_mean_for_free(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_integer_program_when_the_first_plan_is_orders_too_dear(seed):
-    rng = np.random.default_rng(seed)
-    case = from_table(rng.random((10, 9)) ** 2, 3, z=20)
-    incumbent = Incumbent(model_of(case.problem), Budget())
-    incumbent.offer(max(case.plans(), key=case.cost))
-    core = WorkingSet(incumbent, rng).core(np.arange(9))
-    RadiusFormulation(incumbent, core, np.inf, np.zeros(10)).solve()
-    assert incumbent.lower_bound <= case.optimum() * (1 + 1e-12)
-    assert incumbent.cost == pytest.approx(case.optimum(), rel=1e-6, abs=0)
+def test_branching_when_the_first_plan_is_orders_too_dear(seed):
+    case = from_table(np.random.default_rng(seed).random((10, 9)) ** 2, 3, z=20)
+    result = proven.solved_by(proven.branching, case, seed, start=max(case.plans(), key=case.cost))
+    check_result(case, result, case.optimum())
+    assert result.cost == pytest.approx(case.optimum(), rel=1e-6, abs=0)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis import wording
 from .._evaluate import evaluate
 from .._model.errors import UndecidedError
 from .._model.model import Model
@@ -16,6 +15,7 @@ from .._model.problem import Problem, model_of
 from .._model.result import Evaluation, Result, relative_gap
 from .._runtime.budget import Budget
 from .._solve import solve
+from . import wording
 from .blends import average_problem, overall_mean
 from .outcomes import Outcomes, measure_outcomes, member_shares
 from .runs import plan_of, require_plan_for

@@ -89,18 +89,20 @@ class _Front:
         lower_bound = min(fairest.lower_bound, plan.cost)
         gap = relative_gap(plan.cost, lower_bound)
         status: Status = "time_limit" if run.status == "time_limit" else "finished"
+        proven = gap <= OPTIMALITY_TOLERANCE and fairest.bound_source != "search"
         if gap <= max(self._gap, OPTIMALITY_TOLERANCE):
-            status = "optimal" if gap <= OPTIMALITY_TOLERANCE else "gap_reached"
+            status = "optimal" if proven else "gap_reached"
         return TradeoffResult(
             **_values(plan, Evaluation),
             overall_mean=overall_mean(model_of(self.problem), plan),
             lower_bound=lower_bound,
             certificate=fairest.certificate,
+            proof=fairest.proof,
             bound_source=fairest.bound_source,
             gap=gap,
             status=status,
             guarantee=None,
-            method=run.method,
+            method=fairest.method if fairest.bound_source == "search" else run.method,
             seed=run.seed,
             seconds=run.seconds,
         )

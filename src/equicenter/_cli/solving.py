@@ -28,7 +28,7 @@ from .terminal import make_console
 if TYPE_CHECKING:
     from .._analysis.comparison import Comparison
     from .._analysis.tradeoff import TradeoffResult
-    from .cluster import OnWorkers
+    from .dask_run import OnWorkers
 
 
 @dataclass
@@ -72,7 +72,7 @@ def solve_files(
 
             solving: Callable[..., Result] = partial(solve, problem)
         else:
-            from .cluster import load_on_workers
+            from .dask_run import load_on_workers
 
             dataset, problem = stack.enter_context(load_on_workers(data, k, scheduler)), None
             solving = dataset.solve

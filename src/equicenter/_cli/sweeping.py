@@ -16,7 +16,7 @@ from .._files.options import DataOptions
 from .._files.output.atomic import holding_ctrl_c
 from .._files.output.filenames import RESULT_NAMES
 from .._files.output.folder import OutFolder
-from .._files.output.record import FORMAT, plan_record, to_json
+from .._files.output.record import PRINTED_FORMAT, plan_record, to_json
 from .._files.output.saving import save_result
 from .._files.output.sheets import sheet_text
 from .._model.result import Evaluation, Progress, Result
@@ -48,7 +48,10 @@ def sweep_files(
     interrupted = results[-1].status == "interrupted"
     try:
         if as_json:
-            record = {"format": FORMAT, "results": [plan_record(r, legend) for r in results]}
+            record = {
+                "format": PRINTED_FORMAT,
+                "results": [plan_record(r, legend) for r in results],
+            }
             record |= {} if today is None else {"baseline": plan_record(today, legend)}
             click.echo(to_json(record), nl=False)
         else:

@@ -32,33 +32,37 @@ def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) ->
     """
     from .._files.output.checking import stored_in_memory, verify_folder
     from .._files.output.moving import finish_pending
-    from .._files.output.record import FORMAT, read_record, to_json
+    from .._files.output.record import PRINTED_FORMAT, read_record, to_json
     from .._model.errors import InputWarning, VerificationError
+    from .._verify.meter import Meter
+    from .._verify.result import UncheckedBound
     from .progress import working
 
     try:
         with ExitStack() as stack, warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # They were shown when it was solved.
+            warnings.simplefilter("always", UncheckedBound)
             finish_pending(folder)
             record = read_record(folder)
             if "partitions" in record:
-                from .cluster import stored_on_workers
+                from .dask_run import stored_on_workers
 
                 stored = stack.enter_context(stored_on_workers(folder, record, inputs, scheduler))
             else:
                 with working("Reading"):
                     stored = stored_in_memory(folder, record, inputs)
-            with working("Checking"):
-                bound = verify_folder(folder, record, stored)
+            with working("Checking") as show:
+                bound = verify_folder(folder, record, stored, Meter(show))
     except VerificationError as error:
         if as_json:
             click.echo(
-                to_json({"format": FORMAT, "verified": False, "reason": str(error)}), nl=False
+                to_json({"format": PRINTED_FORMAT, "verified": False, "reason": str(error)}),
+                nl=False,
             )
         raise
     if as_json:
         claims = {name: record[name] for name in ("cost", "lower_bound", "gap", "bound_source")}
-        verdict = {"format": FORMAT, "verified": True, **claims, "checked_bound": bound}
+        verdict = {"format": PRINTED_FORMAT, "verified": True, **claims, "checked_bound": bound}
         click.echo(to_json(verdict), nl=False)
     else:
         click.echo(_in_words(record, bound))
@@ -66,16 +70,11 @@ def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) ->
 
 def _in_words(record: dict[str, Any], bound: float) -> str:
     cost, claimed = record["cost"], record["lower_bound"]
+    checked = "certificate" if record.get("proof") is None else "proof"
     lines = [
-        "Verified: the inputs are unchanged, and the plan, its costs and its certificate hold.",
-        f"The plan costs {cost:.10g}. The certificate proves that no plan costs less than "
-        f"{bound:.10g}.",
+        f"Verified: the inputs are unchanged, and the plan, its costs and its {checked} hold.",
+        f"The plan costs {cost:.10g}. No plan costs less than {bound:.10g}.",
     ]
-    if record["bound_source"] == "rounding":
-        lines.append(f"Costs go in whole steps, which lifts that bound to {claimed:.10g}.")
-    elif record["bound_source"] == "search" and claimed > bound:
-        lines.append(
-            f"The rest of the stated bound, up to {claimed:.10g}, rests on a search that verify "
-            "does not repeat."
-        )
+    if bound < claimed * (1 - 1e-9):
+        lines.append(f"The stated bound is {claimed:.10g}. The rest of it was not rechecked.")
     return "\n".join(lines)

@@ -39,6 +39,9 @@ class Blocks(Protocol):
         `first_row` numbers the block's first client among all. `check` is called while waiting.
         """
 
+    def gathered(self) -> Model:
+        """Every client in one model, for work that only ever comes from one machine."""
+
 
 @dataclass(frozen=True, eq=False)
 class InMemory:
@@ -52,6 +55,9 @@ class InMemory:
         self, work: Callable[..., _Out], *extras: Sequence[Any], check: Check = carry_on
     ) -> Iterator[_Out]:
         yield work(self.model, 0, *(extra[0] for extra in extras))
+
+    def gathered(self) -> Model:
+        return self.model
 
 
 class Loads(NamedTuple):

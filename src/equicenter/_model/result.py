@@ -5,9 +5,10 @@ from typing import Any, Literal
 
 from .._runtime.arrays import Floats, Ints
 from . import display
+from .proof import Proof
 
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "finished"]
-BoundSource = Literal["certificate", "rounding", "search"]
+BoundSource = Literal["certificate", "rounding", "proof", "search"]
 
 # `optimal` means that no plan is cheaper by more than this share of the cost.
 OPTIMALITY_TOLERANCE = 1e-7
@@ -80,7 +81,27 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Evaluation):
-    """A plan, and how far from the best it can be."""
+    """A plan, and how far from the best it can be. It has the fields of `Evaluation`, and:
+
+    lower_bound
+        No plan costs less.
+    gap
+        (cost − lower_bound) / cost, or 0 where the cost is 0.
+    certificate, proof
+        What `verify` rechecks the bound from. `proof` is None if the certificate is enough.
+    bound_source
+        ``"certificate"``; ``"rounding"``, up to the next whole cost; ``"proof"``; or ``"search"``
+        where a method of the paper derived the bound from its theorem, and left no proof.
+    status
+        ``"optimal"``, ``"gap_reached"``, ``"time_limit"``, ``"interrupted"``, or ``"finished"``
+        where the method ended short of the gap.
+    guarantee
+        The factor that a method of the paper earned on this run, else None.
+    method, seed, seconds
+        How it was run, and for how long.
+    notes, history
+        Sentences on a weak bound or a method's steps, and the `Progress` of the run.
+    """
 
     lower_bound: float
     gap: float
@@ -90,11 +111,10 @@ class Result(Evaluation):
     method: str
     seed: int
     seconds: float
-    # What lifts `lower_bound` above `certificate.bound`: nothing, whole-number costs, or a
-    # search by branching or covering, which `verify` does not repeat.
     bound_source: BoundSource = "certificate"
     notes: tuple[str, ...] = ()
     history: tuple[Progress, ...] = ()
+    proof: Proof | None = None
 
     def _facts(self) -> list[tuple[str, str]]:
         return display.plan_facts(self) + display.run_facts(self)

@@ -26,7 +26,7 @@ def ending(result: Result) -> str:
     if result.bound_source == "search":
         text += (
             f" Anyone can recheck a bound of {wording.bound_number(result.certificate.bound, 4)}"
-            " from the certificate; the rest was proven by a search that the check does not repeat."
+            " from the certificate; the rest follows from the method's theorem."
         )
     return text
 

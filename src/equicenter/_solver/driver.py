@@ -70,6 +70,7 @@ class Request:
                 raise KeyboardInterrupt
             incumbent.report()
             incumbent.distances.budget = None
+            proof = incumbent.proof()
             plan = plan or score(model, incumbent.plan, incumbent.distances, incumbent.nearest)
         gap = relative_gap(plan.cost, incumbent.lower_bound)
         return Result(
@@ -77,8 +78,9 @@ class Request:
             lower_bound=incumbent.lower_bound,
             gap=gap,
             certificate=incumbent.certificate,
+            proof=proof,
             bound_source=incumbent.bound_source,
-            status=self._status(gap, budget),
+            status=self._status(gap, incumbent),
             guarantee=incumbent.guarantee,
             method=self.method,
             seed=int(self.seed),
@@ -87,14 +89,15 @@ class Request:
             history=tuple(incumbent.history),
         )
 
-    def _status(self, gap: float, budget: Budget) -> Status:
+    def _status(self, gap: float, incumbent: Incumbent) -> Status:
+        budget = incumbent.budget
         if budget.interrupted:
             return "interrupted"
-        if gap <= OPTIMALITY_TOLERANCE:
+        if gap <= OPTIMALITY_TOLERANCE and incumbent.bound_source != "search":
             return "optimal"
         if budget.timed_out:
             return "time_limit"
-        return "gap_reached" if gap <= self.gap else "finished"
+        return "gap_reached" if gap <= max(self.gap, OPTIMALITY_TOLERANCE) else "finished"
 
 
 def note_if_unbounded(incumbent: Incumbent, n_clients: int, cure: str) -> None:

@@ -1,8 +1,9 @@
-"""Linear and integer programs, solved by HiGHS under the run's clock."""
+"""Linear programs, solved by HiGHS's simplex method under the run's clock.
 
-import time
-from dataclasses import dataclass
-from typing import Any
+Their duals are only proposals: every bound is recomputed from them in plain arithmetic.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,50 +11,70 @@ from scipy import sparse
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
 
-
-@dataclass(frozen=True)
-class Program:
-    """Minimise costs · x + offset, for least ≤ matrix · x ≤ most and lower ≤ x ≤ upper."""
-
-    costs: Floats
-    matrix: Any
-    least: Floats
-    most: Floats
-    lower: Floats
-    upper: Floats
-    n_integers: int = 0  # The first variables.
-    offset: float = 0.0
+_SLICE_WORK = 2**26  # Between two looks at the clock.
 
 
-@dataclass(frozen=True)
-class Solution:
-    x: Floats | None
-    duals: Floats | None  # Of a linear program's rows.
-    bound: float  # inf where the program is proven infeasible; -inf where nothing is proven.
+class Solution(NamedTuple):
+    x: Floats
+    duals: Floats  # Of the rows.
+    value: float
 
 
-def solve_program(
-    program: Program, budget: Budget, start: Floats | None = None, **options: Any
-) -> Solution:
-    """Return what HiGHS has at its end or at the time limit. `options` are its own."""
-    from .._runtime.highs_job import Job  # These load HiGHS, which most runs never need.
-    from .._runtime.highs_runners import run_watched
+class LinearProgram:
+    """Minimise costs · x, for least ≤ matrix · x ≤ most and 0 ≤ x ≤ upper.
 
-    budget.check()
-    matrix = sparse.csc_array(program.matrix, dtype=np.float64)
-    job = Job(
-        program.costs,
-        (matrix.indptr, matrix.indices, matrix.data),
-        program.least,
-        program.most,
-        program.lower,
-        program.upper,
-        program.n_integers,
-        program.offset,
-        start,
-        options,
-        time.monotonic() + budget.remaining,
-    )
-    answer = run_watched(job, budget)
-    budget.timed_out |= answer.out_of_time
-    return Solution(answer.x, answer.duals, answer.bound)
+    After `set_limits`, it is solved again from the last basis. HiGHS runs on the caller's thread,
+    a few iterations at a time and with no presolve, so that it stops whenever the run does.
+    """
+
+    def __init__(
+        self, costs: Floats, matrix: Any, least: Floats, most: Any = np.inf, upper: Any = np.inf
+    ) -> None:
+        import highspy
+
+        matrix, model = sparse.csc_array(matrix, dtype=np.float64), highspy.HighsLp()
+        model.num_row_, model.num_col_ = matrix.shape
+        model.col_cost_, model.col_lower_ = costs, np.zeros(len(costs))
+        model.col_upper_ = self._upper = np.full(len(costs), upper, np.float64)
+        model.row_lower_ = self._least = least
+        model.row_upper_ = self._most = np.full(len(least), most, np.float64)
+        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.a_matrix_.value_ = matrix.data
+        self.work = 0.0  # So far, in about the time of as many list entries.
+        self._iteration_work = 8 * sum(matrix.shape) + matrix.nnz // 2 + 2000
+        self._highs, self._statuses = highspy.Highs(), highspy.HighsModelStatus
+        iterations = max(10, _SLICE_WORK // self._iteration_work)
+        options: dict[str, Any] = {
+            "output_flag": False,
+            "threads": 1,
+            "solver": "simplex",
+            "presolve": "off",
+        }
+        for name, value in (options | {"simplex_iteration_limit": iterations}).items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise RuntimeError(f"HiGHS refused the option {name} = {value!r}.")
+        self._highs.passModel(model)
+
+    def set_limits(self, upper: Floats, most: Floats) -> None:
+        """New upper bounds on the variables and on the rows."""
+        columns, rows = np.flatnonzero(upper != self._upper), np.flatnonzero(most != self._most)
+        zeros = np.zeros(len(columns))
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), zeros, upper[columns])
+        for row in rows.tolist():
+            self._highs.changeRowBounds(row, self._least[row], most[row])
+        self._upper, self._most = upper, most
+
+    def solve(self, budget: Budget) -> Solution | None:
+        """None if HiGHS finds no optimum."""
+        highs, status = self._highs, self._statuses.kIterationLimit
+        while status == self._statuses.kIterationLimit:
+            budget.check()
+            highs.run()
+            status, info = highs.getModelStatus(), highs.getInfo()
+            self.work += (20 + info.simplex_iteration_count) * self._iteration_work
+        if status != self._statuses.kOptimal:
+            return None
+        found = highs.getSolution()
+        return Solution(
+            np.array(found.col_value), np.array(found.row_dual), info.objective_function_value
+        )

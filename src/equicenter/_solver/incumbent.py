@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from .._distances import Nearest, distances_of
 from .._evaluate import with_centers
 from .._model.model import Model
+from .._model.proof import Proof
 from .._model.result import OPTIMALITY_TOLERANCE, BoundSource, Certificate, Progress, relative_gap
 from .._runtime.arrays import Array, Floats, indices
 from .._runtime.budget import Budget
@@ -61,6 +62,7 @@ class Incumbent:
         self.certificate = Certificate(even, np.zeros(model.n_clients), math.inf, 0.0)
         self.lower_bound = 0.0
         self.bound_source: BoundSource = "certificate"
+        self._write: Callable[[], Proof]
         self.guarantee: float | None = None
         self.fractional: tuple[Array, Floats] | None = None  # Candidates, and how open each is.
         self.notes: list[str] = []
@@ -97,10 +99,20 @@ class Incumbent:
             self._raise_to(self._rounded_up(certificate.bound), "rounding")
             self.report()
 
-    def raise_bound(self, bound: float) -> None:
-        """Take a bound that a search has proven."""
-        if self._raise_to(max(bound, self._rounded_up(bound)), "search"):
+    def take_proof(self, bound: float, write: Callable[[float], Proof]) -> None:
+        """`write(bound)` must give a proof of that bound, whenever it is called."""
+        if min(raised := max(bound, self._rounded_up(bound)), self.cost) > self.lower_bound:
+            self._write = partial(write, bound)  # First, in case Ctrl-C comes between the two.
+            self._raise_to(raised, "proof")
             self.report()
+
+    def take_theorem(self, bound: float) -> None:
+        """For the paper's methods alone: a bound that `verify` cannot recheck, and says so."""
+        if not self.optimal and self._raise_to(max(bound, self._rounded_up(bound)), "search"):
+            self.report()
+
+    def proof(self) -> Proof | None:
+        return self._write() if self.bound_source == "proof" else None
 
     def _held_to_cost(self, bound: float) -> float:
         if bound > self.cost * (1 + OPTIMALITY_TOLERANCE):

@@ -1,40 +1,125 @@
-"""The certificate's bound, computed straight from its definition."""
+"""The Lagrangian bound of some prices, computed straight from its definition."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from .._model.model import Model
-from .._runtime.arrays import Floats
+from .._model.proof import MOST_PROOF_BYTES
+from .._runtime.arrays import Floats, Ints
 from .._runtime.threads import in_order
+from .meter import Meter
 from .plain_distances import plain_blocks, plain_costs, plain_distances, under_rules
+from .plan import require
+
+_Out = TypeVar("_Out")
+# Sums are taken pairwise, or of this many terms in turn, so their error is below _ROUNDING.
+_RUN, _ROUNDING = 32, 1e-14
+_MOST_PAIRS = MOST_PROOF_BYTES // 8  # Several times what the solver ever lists.
 
 
-def plain_gains(model: Model, multipliers: Floats, prices: Floats, cutoff: float) -> Floats:
-    """gain(f) = Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f)), for every candidate."""
-    weights = model.groups.matrix
-    u = weights @ multipliers
-    heaviest = weights.max(axis=1).toarray().ravel()
+def difference(credit: float, debit: float, scale: float = 0.0, terms: int = 0) -> float:
+    """credit − debit, less all that rounding could have added. Huge prices then prove nothing.
 
-    def block_gains(block: tuple[slice, slice]) -> tuple[slice, Floats]:
-        rows, columns = block
-        costs = plain_costs(model, under_rules(model, plain_distances(model.source, rows, columns)))
-        with np.errstate(invalid="ignore", over="ignore"):  # 0 · inf is never an allowed pair.
-            allowed = heaviest[rows, None] * costs < cutoff
-            surplus = prices[rows, None] - u[rows, None] * costs
-        return columns, np.maximum(surplus, 0, out=surplus).sum(axis=0, where=allowed)
+    `scale` is the size of any terms that cancelled within the two, and `terms` the number of
+    partial sums that were added in turn.
+    """
+    error = (_ROUNDING + terms * 2.0**-52) * (abs(credit) + abs(debit) + scale)
+    value = float(credit) - float(debit) - float(error)
+    return value if math.isfinite(value) else -math.inf
 
-    gains = np.zeros(model.n_candidates)
-    for columns, part in in_order(block_gains, plain_blocks(model.source)):
-        gains[columns] += part
+
+def heaviest_weights(model: Model) -> Floats:
+    return np.asarray(model.groups.matrix.max(axis=1).toarray().ravel())
+
+
+def scan_costs(
+    model: Model,
+    visit: Callable[[Ints, Ints, Floats], _Out],
+    rows: Ints,
+    columns: Ints,
+    cutoff: float,
+    meter: Meter,
+) -> Iterator[_Out]:
+    """`visit(rows, columns, costs)` for blocks that hold each pair once; inf if not allowed."""
+    heaviest = heaviest_weights(model) if cutoff < math.inf else None
+
+    def work(at: tuple[slice, slice]) -> _Out:
+        some_rows, some_columns = rows[at[0]], columns[at[1]]
+        block = plain_distances(model.source, some_rows, some_columns)
+        costs = plain_costs(model, under_rules(model, block))
+        with np.errstate(invalid="ignore", over="ignore"):
+            if heaviest is not None:
+                costs[heaviest[some_rows, None] * costs >= cutoff] = np.inf
+            return visit(some_rows, some_columns, costs)
+
+    blocks = list(plain_blocks(model.source, len(rows), len(columns)))
+    return meter.counting("pairs", in_order(work, blocks), len(blocks))
+
+
+def plain_gains(
+    model: Model,
+    multipliers: Floats,
+    prices: Floats,
+    cutoff: float,
+    meter: Meter,
+    columns: Ints | None = None,
+) -> Floats:
+    """gain(f) = Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f)), for `columns` or for all."""
+    u = model.groups.matrix @ multipliers
+
+    def block_gains(rows: Ints, columns: Ints, costs: Floats) -> tuple[Ints, Floats]:
+        costs *= u[rows, None]
+        # fmax drops the NaN of 0 · inf, which is not an allowed pair.
+        surplus = np.fmax(np.subtract(prices[rows, None], costs, out=costs), 0, out=costs)
+        whole = len(rows) // _RUN * _RUN
+        runs = surplus[:whole].reshape(-1, _RUN, len(columns)).sum(axis=1)
+        return columns, runs.T.copy().sum(axis=1) + surplus[whole:].sum(axis=0)
+
+    gains, lost = np.zeros(model.n_candidates), np.zeros(model.n_candidates)
+    columns = np.arange(model.n_candidates) if columns is None else columns
+    for at, part in scan_costs(
+        model, block_gains, np.flatnonzero(prices > 0), columns, cutoff, meter
+    ):
+        with np.errstate(invalid="ignore", over="ignore"):  # Kahan's summation.
+            part += lost[at]
+            total = gains[at] + part
+            gains[at], lost[at] = total, part - (total - gains[at])
+    return np.nan_to_num(gains, nan=np.inf, posinf=np.inf)
+
+
+def radii_of(prices: Floats, u: Floats) -> Floats:
+    """Only pairs that cost less than this add to a gain."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(prices > 0, prices / u * (1 + 1e-15), 0.0)
+
+
+def near_pairs(
+    model: Model, radii: Floats, columns: Ints, cutoff: float, meter: Meter
+) -> sparse.csr_array:
+    """A row per candidate, with the costs of its allowed pairs that are below the radii."""
+
+    def near(rows: Ints, columns: Ints, costs: Floats) -> tuple[Any, ...]:
+        i, j = np.nonzero(costs < radii[rows, None])
+        return costs[i, j], columns[j].astype(np.int32), rows[i].astype(np.int32)
+
+    found, count = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))], 0
+    most = max(_MOST_PAIRS, 32 * model.n_clients)
+    for piece in scan_costs(model, near, np.flatnonzero(radii > 0), columns, cutoff, meter):
+        found.append(piece)
+        count += len(piece[0])
+        require(count <= most, f"The proof is oversized: its prices reach over {most:,} pairs.")
+    costs, sites, clients = map(np.concatenate, zip(*found, strict=True))
+    return sparse.csr_array((costs, (sites, clients)), (model.n_candidates, model.n_clients))
+
+
+def listed_gains(pairs: sparse.csr_array, u: Floats, prices: Floats) -> Floats:
+    """The gain of each row of `near_pairs`."""
+    gains, filled = np.zeros(pairs.shape[0]), np.diff(pairs.indptr) > 0
+    if pairs.nnz:
+        surplus = np.maximum(prices[pairs.indices] - u[pairs.indices] * pairs.data, 0)
+        gains[filled] = np.add.reduceat(surplus, pairs.indptr[:-1][filled])
     return gains
-
-
-def plain_bound(
-    total_price: float, gains: Floats, k: int, keep: tuple[int, ...], cutoff: float
-) -> float:
-    """min(T, Σ v − gains of the kept sites − the k − |keep| largest other gains)."""
-    others = np.sort(np.delete(gains, list(keep)))[::-1]
-    given_back = gains[list(keep)].sum() + others[: k - len(keep)].sum()
-    # Huge prices must not be able to turn rounding error into a bound.
-    rounding = 1e-14 * (abs(total_price) + given_back)
-    bound = float(total_price - given_back - rounding)
-    return min(cutoff, bound) if np.isfinite(bound) else -np.inf  # Nor overflow.

@@ -14,9 +14,10 @@ _BLOCK_PAIRS = 2**18
 _BLOCK_COLUMNS = 2**11
 
 
-def plain_blocks(source: Source) -> Iterator[tuple[slice, slice]]:
+def plain_blocks(source: Source, n_rows: int, n_columns: int) -> Iterator[tuple[slice, slice]]:
     """Rows and columns of blocks that hold every pair once."""
-    n_rows, n_columns = source.shape
+    if not (n_rows and n_columns):
+        return
     if isinstance(source, GraphSource):  # One search gives a whole column.
         height, width = n_rows, max(1, 8 * _BLOCK_PAIRS // max(n_rows, source.edges.shape[0]))
     else:
@@ -28,9 +29,9 @@ def plain_blocks(source: Source) -> Iterator[tuple[slice, slice]]:
 
 
 def plain_distances(source: Source, rows: slice | Ints, columns: slice | Ints) -> Floats:
-    """A new block, with inf where there is no route."""
+    """A new block, with inf where there is no route. Give two slices, or two lists."""
     if isinstance(source, TableSource):
-        return _looked_up(source.table[rows][:, columns])
+        return _looked_up(source.table, rows, columns)
     if isinstance(source, GraphSource):
         from scipy.sparse.csgraph import dijkstra
 
@@ -64,9 +65,11 @@ def plain_costs(model: Model, distances: Floats) -> Floats:
     return distances
 
 
-def _looked_up(part: Any) -> Floats:
-    if not sparse.issparse(part):
-        return np.where(np.isnan(part), np.inf, part).astype(np.float64)
+def _looked_up(table: Any, rows: slice | Ints, columns: slice | Ints) -> Floats:
+    if not sparse.issparse(table):
+        part = table[rows if isinstance(rows, slice) else rows[:, None], columns]
+        return np.where(np.isnan(part), np.inf, part).astype(np.float64, copy=False)
+    part = table[rows][:, columns]
     block, stored = np.full(part.shape, np.inf), part.tocoo()
     block[stored.row, stored.col] = stored.data
     return block

@@ -60,7 +60,7 @@ def recount(model: Model, opened: Source, labels: Array, claimed: Array, first_r
     )
     nearest, assigned = np.full(len(labels), np.inf), np.full(len(labels), np.nan)
     reaches = np.zeros(len(labels), bool)
-    for rows, columns in plain_blocks(opened):
+    for rows, columns in plain_blocks(opened, *opened.shape):
         block = plain_distances(opened, rows, columns)
         reaches[rows] |= (np.isfinite(block) & (block <= model.assignment.limit)).any(axis=1)
         block = under_rules(model, block)

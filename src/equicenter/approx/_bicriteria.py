@@ -153,7 +153,7 @@ def _topped_up(
     if _worst(model, lengths) <= factor * incumbent.lower_bound:
         return centers, lengths
     best = incumbent.distances.nearest(np.arange(model.n_clients), None)
-    incumbent.raise_bound(
+    incumbent.take_theorem(
         _worst(model, best.first) * (1 - 1e-11)
     )  # Even with every candidate open.
     by_group = model.groups.matrix.tocsc()

@@ -69,7 +69,7 @@ def _search_grid(
     with budget.overtime():
         incumbent.offer(points)
     bound = (search.root_bound - _SPACING * room * root) / (1 + _WIDENING * room) - core.movement
-    incumbent.raise_bound(bound_from_root(incumbent, bound))
+    incumbent.take_theorem(bound_from_root(incumbent, bound))
     incumbent.notes[:] = [
         f"The coreset kept {len(clients):,} of {model.n_clients:,} clients, and the grid has "
         f"{len(grid):,} points."

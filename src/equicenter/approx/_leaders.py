@@ -14,6 +14,7 @@ from .._model.result import Result
 from .._model.sources import TableSource
 from .._runtime.arrays import Floats, Ints
 from .._runtime.budget import Budget
+from .._solver.discrete import optimise
 from .._solver.driver import Request
 from .._solver.incumbent import Incumbent
 from .._solver.tolerances import ROUNDING
@@ -47,8 +48,9 @@ def _guess_leaders(incumbent: Incumbent, request: Request, rng: np.random.Genera
     plan = np.concatenate([kept, columns[picks]])
     spare = np.setdiff1d(np.arange(model.n_candidates), plan)[: model.k - len(plan)]
     incumbent.offer(np.concatenate([plan, spare]))
-    exact = len(columns) + len(kept) == model.n_candidates
-    incumbent.raise_bound(incumbent.cost * (1 - ROUNDING) / (1 if exact else 1 + epsilon))
+    if len(columns) + len(kept) == model.n_candidates:  # Every plan was tried, but left no proof.
+        optimise(incumbent, rng, incumbent.plan)
+    incumbent.take_theorem(incumbent.cost * (1 - ROUNDING) / (1 + epsilon))
     incumbent.guarantee = 1 + epsilon
 
 

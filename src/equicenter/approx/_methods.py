@@ -75,7 +75,7 @@ def _factor(method: str, epsilon: float, z: float) -> float:
 def _deliver(incumbent: Incumbent, plan: Ints, root_bound: float) -> None:
     with incumbent.budget.overtime():
         incumbent.offer(plan)
-    incumbent.raise_bound(bound_from_root(incumbent, root_bound))
+    incumbent.take_theorem(bound_from_root(incumbent, root_bound))
 
 
 def _scheme(

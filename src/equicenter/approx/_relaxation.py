@@ -13,7 +13,7 @@ from .._distances import Tile
 from .._runtime.arrays import Floats, Ints
 from .._solver.discrete import solve_root
 from .._solver.heuristics.seeding import seeded
-from .._solver.highs import Program, solve_program
+from .._solver.highs import LinearProgram
 from .._solver.incumbent import Incumbent
 from .._solver.lagrangian.pricing import certify
 from ._assumptions import rounding_of
@@ -50,7 +50,6 @@ def relax(
     else:
         found = solve_root(model, budget, rng, _GAP)
         incumbent.take_certificate(found.certificate)
-        incumbent.raise_bound(found.lower_bound)
         fractional = _fractional_of(found)
     if budget.stopped and len(fractional.plan):
         with budget.overtime():
@@ -92,7 +91,7 @@ def _relax_on_nets(incumbent: Incumbent, rng: np.random.Generator) -> Fractional
         loss = movement_of(model, clients.distances)
         loss += sites.distances.max() / typical_distance(model, 1.0)
         root = model.pair_cost.distance_at(found.lower_bound)
-        incumbent.raise_bound(model.pair_cost(max(root * (1 - rounding_of(model)) - loss, 0.0)))
+        incumbent.take_theorem(model.pair_cost(max(root * (1 - rounding_of(model)) - loss, 0.0)))
         if loss <= _MOST_NET_LOSS * root or not 0 < found.cost < scale / 2 or budget.stopped:
             rough = _fractional_of(found)
             return Fractional(columns[rough.columns], rough.shares, columns[rough.plan])
@@ -118,16 +117,15 @@ def _solve_exactly(incumbent: Incumbent, fallback: Fractional) -> Fractional:
             [None, sparse.csr_array([np.ones(m), np.isin(np.arange(m), model.opening.keep)]), None],
         ]
     )
-    program = Program(
+    program = LinearProgram(
         costs=np.append(np.zeros(n * m + m), 1.0),
         matrix=matrix,
         least=np.concatenate([np.ones(n), np.full(n_groups + n * m, -np.inf), [model.k, n_kept]]),
         most=np.concatenate([np.ones(n), np.zeros(n_groups + n * m), [model.k, n_kept]]),
-        lower=np.zeros(n * m + m + 1),
         upper=np.append(np.ones(n * m + m), np.inf),
     )
-    solution = solve_program(program, budget)
-    if solution.x is None or solution.duals is None:
+    solution = program.solve(budget)
+    if solution is None:
         return fallback
     multipliers = np.maximum(-solution.duals[n : n + n_groups], 0)
     prices = np.zeros(model.n_clients)

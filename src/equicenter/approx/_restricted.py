@@ -24,7 +24,7 @@ class Search:
         missing = max(model.k - len(columns), 0)
         self.columns = np.union1d(columns, np.setdiff1d(spare, columns)[:missing])
         self.incumbent = Incumbent(model.among(self.columns), budget, name="reduced problem:")
-        self.incumbent.raise_bound(floor)
+        self.incumbent.take_theorem(floor)
 
     def run(self, gap: float, rng: np.random.Generator) -> Ints:
         """The best plan once the gap is closed or the run is stopped."""

@@ -11,11 +11,12 @@ from .._model.model import Model
 from .._model.result import Progress, Result
 from .._solver.blockwise.refinement import Refinement
 from .._solver.driver import Request
+from .._verify.meter import Meter
 from .._verify.result import recheck
-from ._cluster import connected
 from ._frames import Columns, find_columns, lazy_claims, lazy_partitions, with_lazy_arrays
 from ._partition import rules_for
 from ._passes import Spread, sending_large_tasks, take_census
+from ._scheduler import connected
 
 
 def solve(
@@ -100,7 +101,7 @@ def verify(
         spread = _spread(client, lazy_partitions(frame, columns), rules, columns, aggregate)
         with sending_large_tasks():
             claims = client.compute(lazy_claims(spread, result))
-        return recheck(spread, result, claims)[0]
+        return recheck(spread, result, claims, Meter())[0]
 
 
 def _rules(columns: Columns, candidates: Any, *settings: Any) -> Model:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from distributed import Client, Future
+from scipy import sparse
 
 from .._model.blocks import carry_on
 from .._model.errors import InputError, VerificationError, message_of
@@ -17,8 +18,8 @@ from .._model.result import Evaluation, Result
 from .._solver.driver import Method, Request
 from .._solver.incumbent import Incumbent
 from ._census import Census
-from ._cluster import in_turn
 from ._partition import Layout, Partition
+from ._scheduler import in_turn
 from ._watch import report_compiling, waiting_within
 
 _Out = TypeVar("_Out")
@@ -71,6 +72,15 @@ class Spread:
         columns = zip(*(rest for rows, *rest in arguments if rows), strict=True)
         tasks = [task] * np.count_nonzero(self.rows)
         return in_turn(client, client.map(Task.run, tasks, *columns, pure=False), check)
+
+    def gathered(self) -> Model:
+        points, matrices, people = zip(*self.each(_clients), strict=True)
+        matrix = sparse.vstack(matrices, format="csr")
+        return self.model.with_clients(np.concatenate(points), matrix, np.concatenate(people))
+
+
+def _clients(block: Model, first_row: int) -> tuple[Any, ...]:
+    return block.points.clients, block.groups.matrix, block.groups.people
 
 
 class Task:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,19 +17,23 @@ import pyarrow.csv
 from ..._model.blocks import Blocks, InMemory
 from ..._model.errors import InputError, VerificationError
 from ..._model.problem import model_of
+from ..._model.proof import MOST_PROOF_BYTES, Proof
 from ..._model.result import Certificate, Result
+from ..._verify.meter import Meter
 from ..._verify.plan import TOLERANCE, require
 from ..._verify.result import recheck
-from .. import limits
 from ..dataset import load_dataset
 from ..legend import Legend
-from ..messages import quoted
+from ..messages import examples, quoted
 from ..names import Names
 from ..options import READING, DataOptions
 from ..readers.source import Source, files_of, read_source, unpacked
 from . import sheets
-from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, RESULT_FILE
-from .record import checksum, damaged, file_hash, plan_record
+from .arrays import read_arrays
+from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, PROOF_FILE, RESULT_FILE
+from .record import checksum, damage_reported, damaged, file_hash, plan_record
+
+_SPARE_BYTES = 10**8  # In a certificate, beyond what its problem's size accounts for.
 
 
 class Stored(NamedTuple):
@@ -54,12 +56,12 @@ def stored_in_memory(folder: Path, record: dict[str, Any], inputs_folder: Path |
         return Stored(InMemory(model_of(dataset.problem(record.get("k", 0)))), dataset.legend)
 
 
-def verify_folder(folder: Path, record: dict[str, Any], stored: Stored) -> float:
+def verify_folder(folder: Path, record: dict[str, Any], stored: Stored, meter: Meter) -> float:
     """Recompute all that the folder claims, and return the rechecked bound."""
     with damage_reported(folder / RESULT_FILE):
         result = _stored_result(folder, record, stored)
     claims = stored.claims or [(result.labels, result.distances, result.certificate.prices)]
-    bound, loads = recheck(stored.blocks, result, claims)
+    bound, loads = recheck(stored.blocks, result, claims, meter, format_1=record["format"] == 1)
     legend = replace(stored.legend, loads=loads)
     with damage_reported(folder / RESULT_FILE):
         _check_record(record, result, legend)
@@ -67,23 +69,6 @@ def verify_folder(folder: Path, record: dict[str, Any], stored: Stored) -> float
         _check_sheet(folder / name, expected)
     _check_unchanged(folder, record)
     return bound
-
-
-@contextmanager
-def damage_reported(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, VerificationError):
-        raise
-    except FileNotFoundError:
-        raise VerificationError(f"{path} is missing. Restore it, or solve again.") from None
-    except KeyError as error:
-        raise damaged(path, f"It lacks {quoted(error.args[0])}.") from None
-    except (
-        *(TypeError, ValueError, AttributeError, IndexError, OverflowError, EOFError, OSError),
-        *(RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error, pa.ArrowException),
-    ):
-        raise damaged(path, "Its content is not what equicenter writes.") from None
 
 
 @contextmanager
@@ -104,6 +89,12 @@ def stored_options(record: dict[str, Any]) -> DataOptions:
             "This plan's inputs were read by newer rules than this release knows. "
             "Upgrade equicenter."
         )
+    unknown = sorted(fields.keys() - vars(DataOptions(demand="")).keys())
+    require(
+        not unknown,
+        f"This plan has options that this release does not know: {examples(unknown, len(unknown))}"
+        ". If it is not damaged, upgrade equicenter.",
+    )
     return DataOptions(**fields)
 
 
@@ -149,9 +140,11 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
     model, legend, path = stored.blocks.model, stored.legend, folder / CERTIFICATE_FILE
     labels: Any = None
     distances: Any = None
-    with damage_reported(path), path.open("rb") as file, np.load(file) as arrays:
-        size = sum(member.file_size for member in arrays.zip.infolist())
-        limits.check_unpacked(str(path), path.stat().st_size, size)
+    numbers = sum(stored.blocks.rows) + model.n_candidates + model.n_groups
+    arrays = read_arrays(
+        path, _SPARE_BYTES + 16 * numbers + 8 * model.k * len(legend.axis_names or ())
+    )
+    with damage_reported(path):
         certificate = Certificate(
             group_multipliers=arrays["group_multipliers"].astype(float),
             prices=np.zeros(0) if stored.claims else arrays["prices"].astype(float),
@@ -179,9 +172,10 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
         and record["worst_group"] in library_name,
         "The groups are not those of the input.",
     )
-    words = ("k", "aggregate", "bound_source", "status", "guarantee", "method", "seed")
+    words = ("k", "aggregate", "bound_source", "status", "method", "seed")
     stated = {name: record[name] for name in words}
     stated |= {name: float(record[name]) for name in ("cost", "z", "lower_bound", "gap", "seconds")}
+    stated["guarantee"] = None if record["guarantee"] is None else float(record["guarantee"])
     return Result(
         centers=centers,
         center_points=free_points,
@@ -191,8 +185,15 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
         group_sizes=dict(zip(ours, model.groups.sizes.tolist(), strict=True)),
         worst_group=library_name[record["worst_group"]],
         certificate=certificate,
+        proof=_stored_proof(folder, record),
         **stated,
     )
+
+
+def _stored_proof(folder: Path, record: dict[str, Any]) -> Proof | None:
+    if record["format"] == 1 or record["proof"] is None:
+        return None
+    return Proof(record["proof"]["kind"], read_arrays(folder / PROOF_FILE, MOST_PROOF_BYTES))
 
 
 def _labels(assignments: pa.Table, center_ids: Names) -> np.ndarray:

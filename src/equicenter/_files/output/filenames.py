@@ -6,6 +6,7 @@ ASSIGNMENTS_FILE = "assignments.csv"
 ASSIGNMENTS_FOLDER = "assignments"  # In place of that file, where workers hold the clients.
 GROUPS_FILE = "groups.csv"
 CERTIFICATE_FILE = "certificate.npz"
+PROOF_FILE = "proof.npz"
 REPORT_FILE = "report.html"
 GEOJSON_FILE = "centers.geojson"
 
@@ -15,6 +16,7 @@ RESULT_NAMES = (
     ASSIGNMENTS_FILE,
     GROUPS_FILE,
     CERTIFICATE_FILE,
+    PROOF_FILE,
     REPORT_FILE,
     GEOJSON_FILE,
 )

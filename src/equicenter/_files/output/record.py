@@ -6,21 +6,30 @@ import dataclasses
 import hashlib
 import json
 import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
+
+from pyarrow import ArrowException
 
 from ..._model.errors import InputError, VerificationError
 from ..._model.result import Evaluation, Result
 from ..legend import Legend
+from ..messages import quoted
 from ..readers.geojson import parse_json
 from .filenames import RESULT_FILE
 
-FORMAT = 1
+FORMAT = 2  # Of a folder.
+PRINTED_FORMAT = 1  # Of what `--json` prints, whose fields have only been added to.
 
 
 def plan_record(plan: Evaluation, legend: Legend) -> dict[str, Any]:
     record: dict[str, Any] = {
-        "format": FORMAT,
+        "format": PRINTED_FORMAT,
         "centers": None if plan.centers is None else legend.center_ids(plan),
         "cost": plan.cost,
         "group_costs": legend.by_group(plan.group_costs),
@@ -89,3 +98,20 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 def damaged(path: Path, detail: str) -> VerificationError:
     return VerificationError(f"{path} is damaged. {detail} Restore it, or solve again.")
+
+
+@contextmanager
+def damage_reported(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, VerificationError):
+        raise
+    except FileNotFoundError:
+        raise VerificationError(f"{path} is missing. Restore it, or solve again.") from None
+    except KeyError as error:
+        raise damaged(path, f"It lacks {quoted(error.args[0])}.") from None
+    except (
+        *(TypeError, ValueError, AttributeError, IndexError, OverflowError, EOFError, OSError),
+        *(RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error, ArrowException, TokenError),
+    ):
+        raise damaged(path, "Its content is not what equicenter writes.") from None

@@ -15,9 +15,10 @@ from ..._model.result import Result
 from ..legend import Legend
 from ..options import DataOptions
 from ..readers.source import Fingerprint
-from .filenames import CERTIFICATE_FILE
+from .arrays import write_arrays
+from .filenames import CERTIFICATE_FILE, PROOF_FILE
 from .folder import OutFolder
-from .record import plan_record
+from .record import FORMAT, plan_record
 from .sheets import plan_sheets, write_sheet
 
 
@@ -36,6 +37,7 @@ def save_result(
     `write_blocks` writes the values per client that workers hold, and returns more fields.
     """
     record = plan_record(result, legend) | dict(extra)
+    record |= {"format": FORMAT, "proof": result.proof and {"kind": result.proof.kind}}
     record |= _provenance(options, inputs, folder.path)
     with folder.writing(record) as draft:
         for name, table in plan_sheets(result, legend).items():
@@ -46,7 +48,9 @@ def save_result(
         if write_blocks:
             record.update(write_blocks(result, draft))  # It is read only once the block ends.
             del arrays["prices"]
-        np.savez(draft / CERTIFICATE_FILE, **arrays)  # type: ignore[arg-type]
+        write_arrays(draft / CERTIFICATE_FILE, arrays)
+        if result.proof is not None:
+            write_arrays(draft / PROOF_FILE, result.proof.arrays)
         for name, text in documents.items():
             (draft / name).write_bytes(text.encode(errors="replace"))
         for role, source in inputs.items():

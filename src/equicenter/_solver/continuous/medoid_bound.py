@@ -15,6 +15,7 @@ from ..._runtime.arrays import Floats
 from ..discrete import solve_root
 from ..incumbent import Incumbent
 from ..lagrangian.pricing import certify
+from ..proofs import make_proof
 from ..reduction.aggregation import Aggregation
 from ..tolerances import ROUNDING
 
@@ -84,11 +85,11 @@ def _prove_by_separation(incumbent: Incumbent) -> None:
     assert incumbent.nearest is not None
     latest = int((incumbent.nearest.first[rows] / scales).argmax())
     apart = np.full(len(rows), np.inf)
+    chosen = [latest]
     for _ in range(model.k):
         lengths = distances.nearest(rows, rows[[latest]]).first
         apart = np.minimum(apart, lengths / (scales + scales[latest]))
-        latest = int(apart.argmax())
+        chosen.append(latest := int(apart.argmax()))
     noise = 1e-14 * source.longest / scales.min() if source.metric == "haversine" else 0.0
-    incumbent.raise_bound(
-        model.pair_cost(max(float(apart[latest]) - noise, 0)) * (1 - 100 * ROUNDING)
-    )
+    bound = model.pair_cost(max(float(apart[latest]) - noise, 0)) * (1 - 100 * ROUNDING)
+    incumbent.take_proof(bound, lambda _: make_proof("separation", clients=rows[chosen]))

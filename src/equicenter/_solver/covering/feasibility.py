@@ -11,7 +11,7 @@ from ..incumbent import Incumbent
 from ..reduction.neighbor_lists import TooManyPairs
 from .oracle import CoverOracle
 
-_FIRST_WORK, _FIRST_NODES = 2**21, 50
+_FIRST_WORK, _TREE_SHARE = 2**21, 16
 _GROWTH = 3
 # The least k that would do is worth this many tries, each of this many rounds.
 _MOST_TRIES, _ROUNDS_PER_TRY = 25, 4
@@ -63,7 +63,7 @@ def _cover(
 ) -> tuple[Ints | None, int]:
     """A plan of k centres that serves everyone, if found; and the least k not ruled out."""
     free, plan = k - len(incumbent.model.opening.keep), incumbent.plan
-    work, nodes, rounds = float(_FIRST_WORK), _FIRST_NODES, 0
+    work, rounds = float(_FIRST_WORK), 0
     while rounds < most_rounds:
         plan, covers = oracle.search(math.inf, free, plan, work)
         if not covers:
@@ -72,11 +72,15 @@ def _cover(
             prices = oracle.find_packing(math.inf, free, exact=rounds > 0, rechecked=False)
             if prices is not None:
                 return None, k + max(1, math.ceil(prices.sum() - 1e-6) - free)
-            found, refuted = oracle.find_cover(math.inf, free, nodes) if rounds else (None, False)
-            if refuted:
+            found, tree = (
+                oracle.branch(math.inf, free, _TREE_SHARE * work) if rounds else (None, None)
+            )
+            if tree and tree.refuted:
                 return None, k + 1
+            if tree and tree.room <= 0:
+                raise TooManyPairs
             plan = plan if found is None else found
-            work, nodes, rounds = work * _GROWTH, min(nodes * _GROWTH, 2**30), rounds + 1
+            work, rounds = work * _GROWTH, rounds + 1
         if not oracle.admit_missed(plan, math.inf):
             return plan, k
     return None, k

@@ -24,6 +24,7 @@ from ..._runtime.kernels import entries, kernel
 from ..._runtime.threads import in_order
 from ..incumbent import Incumbent
 from ..lagrangian.pricing import candidate_gains
+from ..proofs import make_proof
 from ..tolerances import CUTOFF_MARGIN
 from .k_center import solve_k_center
 from .programs import fractional_cover
@@ -93,6 +94,7 @@ class GroupCuts:
             near = incumbent.distances.nearest(self._rows, model.opening.kept)
             self._ceiling = np.minimum(self._ceiling, model.pair_cost(near.first))
         self._gains, self._totals = sparse.csr_array((0, model.n_candidates)), np.empty(0)
+        self._cuts: list[tuple[int, Floats]] = []  # Each one's group, and its members' radii.
         self._age, self._useful = np.empty(0, np.int64), np.zeros(model.n_candidates, bool)
         self._shares = np.zeros(model.n_candidates)
         self._shares[incumbent.plan] = 0.5
@@ -117,7 +119,8 @@ class GroupCuts:
         matrix = self._gains[usable]
         needs = self._totals[usable] * (1 - CUTOFF_MARGIN / 2) - level
         matrix.data = np.minimum(1, matrix.data / np.repeat(needs, np.diff(matrix.indptr)))
-        if np.diff(matrix.indptr).all():  # An empty cut is one that no plan meets.
+        prices: Floats | None = 1.0 * (np.diff(matrix.indptr) == 0)  # No plan meets an empty cut.
+        if np.diff(matrix.indptr).all():
             binding = self._age[usable] == 0
             prices, shares = fractional_cover(
                 matrix, self._k, binding, self._useful, self._rng, self._incumbent.budget
@@ -126,9 +129,11 @@ class GroupCuts:
             self._age[usable[binding]] = 0
             if shares is not None:
                 self._shares = shares * (self._k / shares.sum())
-            if prices is None:
-                return False
-        self._incumbent.raise_bound(level)
+        if prices is None:
+            return False
+        groups, radii = zip(*(self._cuts[cut] for cut in usable[prices > 0]), strict=True)
+        arrays = {"groups": groups, "weights": prices[prices > 0], "radii": np.concatenate(radii)}
+        self._incumbent.take_proof(level, lambda _: make_proof("cuts", cutoff=level, **arrays))
         return True
 
     def _add_cuts(self, level: float) -> bool:
@@ -163,6 +168,8 @@ class GroupCuts:
         kept = np.flatnonzero(self._age <= _OLDEST)
         self._gains = sparse.vstack([self._gains[kept], *gains], format="csr")
         self._totals = np.append(self._totals[kept], totals)
+        self._cuts = [self._cuts[old] for old in kept]
+        self._cuts += [(g, radii[starts[g] : starts[g + 1]].copy()) for g in broken.tolist()]
         self._age = np.append(self._age[kept], np.zeros(len(totals), np.int64))
         return True
 

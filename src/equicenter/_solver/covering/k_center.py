@@ -12,11 +12,12 @@ from ..._model.model import Model
 from ..heuristics.seeding import farthest_first
 from ..incumbent import Incumbent
 from ..lagrangian.pricing import certify
+from ..proofs import limit_note
 from ..reduction.neighbor_lists import TooManyPairs
 from ..tolerances import CUTOFF_MARGIN
 from .oracle import CoverOracle
 
-_FIRST_WORK, _FIRST_NODES = 2**23, 50
+_FIRST_WORK, _TREE_SHARE = 2**23, 8
 _FIRST_SEARCHES = 25  # Before the first bound.
 _GROWTH = 3
 _QUICK_PROGRAM_ROWS = 300
@@ -55,23 +56,26 @@ class _RadiusSearch:
         self._bracketed = (0, False)  # The last bisection: its active clients, and if exact.
 
     def sizes(self) -> dict[str, int]:
-        return {"active clients": len(self._oracle.active)}
+        return {
+            "active clients": len(self._oracle.active),
+            "nodes": tree.n_nodes if (tree := self._oracle.tree) else 0,
+        }
 
     def solve(self, bound: bool, exact: bool) -> None:
-        incumbent, work, nodes = self._incumbent, float(_FIRST_WORK), _FIRST_NODES
+        incumbent, work = self._incumbent, float(_FIRST_WORK)
         searches = _FIRST_SEARCHES
         while not self._shrink(work, searches if bound else math.inf) and not incumbent.done:
             self._bisect(exact=False)
             searches *= 2
         while bound and not incumbent.done:
-            # Programs cannot be paused, so they wait until the search has had as much time.
+            # Linear programs are dear, so they wait until the search has had as much time.
             patient = work >= _FIRST_WORK * (len(self._oracle.active) / _QUICK_PROGRAM_ROWS) ** 2
             self._bisect(exact=patient)
             if not exact:
                 return
-            if patient and not incumbent.done:
-                self._settle(nodes)
-                nodes = min(nodes * _GROWTH, 2**30)
+            if patient and not self._branch(_TREE_SHARE * work) and not incumbent.done:
+                incumbent.notes.append(limit_note())
+                return
             work *= _GROWTH
             if not incumbent.done:
                 self._shrink(work)
@@ -138,19 +142,22 @@ class _RadiusSearch:
         multipliers = np.full(model.n_groups, 1 / model.n_groups)
         certify(incumbent, multipliers, prices * scale, cutoff)
 
-    def _settle(self, nodes: int) -> None:
-        """Ask the integer program for a plan below the target, while it keeps giving answers."""
+    def _branch(self, work: float) -> bool:
+        """Seek a plan below the target, or a proof that there is none. False if out of room."""
         incumbent, oracle = self._incumbent, self._oracle
         while not incumbent.done:
             levels = oracle.levels(incumbent.target, incumbent.cost)
             level = min(levels[0] if len(levels) else math.inf, incumbent.cost)
-            cutoff = max(level * (1 - CUTOFF_MARGIN), incumbent.target)
-            plan, refuted = oracle.find_cover(cutoff, self._k, nodes)
-            if refuted:
-                incumbent.raise_bound(cutoff)
+            # The proof's own cutoff is a little lower, so that the checker allows no further pair.
+            cutoff = max(level * (1 - CUTOFF_MARGIN), incumbent.target * (1 + CUTOFF_MARGIN))
+            plan, tree = oracle.branch(cutoff, self._k, work)
+            if tree and tree.refuted:
+                proven = cutoff * (1 - CUTOFF_MARGIN / 2)
+                incumbent.take_proof(proven, tree.proof(proven))
             if plan is None:
-                return
+                return tree is None or tree.room > 0
             incumbent.offer(plan)
             oracle.admit_missed(plan, cutoff)
             self._plan = plan
             self._shrink(_FIRST_WORK)
+        return True

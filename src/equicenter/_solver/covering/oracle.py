@@ -19,8 +19,9 @@ from ..incumbent import Incumbent
 from ..parameters import LISTS
 from ..reduction.neighbor_lists import Ragged, sorted_rows
 from ..tolerances import CUTOFF_MARGIN
+from .cover_tree import CoverTree
 from .multiplicative_weights import balance
-from .programs import fractional_cover, integer_cover, is_small
+from .programs import fractional_cover, is_small
 from .row_weighting import search_cover
 
 _ALL_ACTIVE_PAIRS = 2**24
@@ -42,6 +43,8 @@ class CoverOracle:
         self._useful = np.zeros(model.n_candidates, bool)
         self.active: Ints = np.empty(0, np.int64)
         self._listed, self._listed_below = _no_rows(), math.inf
+        self.tree: CoverTree | None = None
+        self._question: tuple[float, ...] = ()
         if n_clients * model.n_candidates <= _ALL_ACTIVE_PAIRS:
             self.active = self._groups.counted
         else:
@@ -153,18 +156,21 @@ class CoverOracle:
         prices[rows] = found
         return prices
 
-    def find_cover(self, cutoff: float, k: int, nodes: int) -> tuple[Ints | None, bool]:
-        """A plan that covers the hardest clients, if found; and whether none can exist."""
-        rows, matrix = self._cover_matrix(cutoff)
-        if len(rows) == 0:
-            return self._with_kept(self._kept, k), False
-        if not np.diff(matrix.indptr).all():
-            return None, True
-        hard = self._hard[rows]
-        hard[np.argsort(-self._weight[rows], kind="stable")[: max(_LEAST_JOINING, 4 * k)]] = True
-        sites, refuted = integer_cover(matrix, k, hard, nodes, self._rng, self._budget)
-        self._hard[rows] = hard
-        return None if sites is None else self._with_kept(sites, k), refuted
+    def branch(self, cutoff: float, k: int, work: float) -> tuple[Ints | None, CoverTree | None]:
+        """A plan that covers the active clients, if found; and the tree, which may refute that.
+
+        A tree on the same question goes on where it stopped.
+        """
+        if self._question != (question := (cutoff, k, len(self.active))):
+            rows, matrix = self._cover_matrix(cutoff)
+            if len(rows) == 0:
+                return self._with_kept(self._kept, k), None
+            self.tree = CoverTree(self._incumbent.model, rows, matrix, k, self._budget)
+            self._question = question
+        assert self.tree is not None
+        self.tree.advance(work)
+        cover = self.tree.cover
+        return None if cover is None else self._with_kept(cover, k), self.tree
 
 
 def _no_rows() -> Ragged:

@@ -17,34 +17,44 @@ import numpy as np
 from ..._runtime.arrays import Array, Floats, Ints
 from ..._runtime.kernels import entries, kernel
 from ..._runtime.threads import in_order
-from ..incumbent import Incumbent
 from ..lagrangian import volume
+from ..lagrangian.column_generation import LagrangianDual
 from ..lagrangian.relaxation import ascend, new_dual, relax
 from ..lagrangian.volume import CLOSED
 from ..parameters import NODE_SCHEDULE
+from ..proofs import room_for
 from ..reduction.core import Core
 from ..reduction.neighbor_lists import Ragged, keep_alive
+from ..tolerances import CUTOFF_MARGIN
 from .branching import branching_set, split
 from .fixing import fix_by_reduced_cost
+from .proof_log import Branch, Exploration, Fixing, Prices, tree_proof
 
 _NODES_AT_ONCE = 16  # Fixed, so that the tree does not depend on the number of threads.
 _MOST_ROUNDS = 12
 _WORTHWHILE = 0.15  # Another round follows one that closed this share of the node's gap.
+_LEAST_FIXED = 0.2  # Of a node's sites.
+_NODE_BYTES, _WRITING_SECONDS = 600, 1e-9  # Per node in the log, and per byte of the proof.
 _NODE_OVERHEAD = 100_000  # In list entries.
 _MOST_BYTES = 2**28  # Past this, new nodes are taken depth first and the queue stops growing.
 
 
 @dataclass
 class _Node:
-    bound: float
+    branch: Branch
     region: Array
     n_regions: int
     radii: Array
     multipliers: Floats
 
+    @property
+    def bound(self) -> float:
+        return self.branch.inherited.bound
+
 
 @dataclass
 class _Outcome:
+    exploration: Exploration
     children: list[_Node] = field(default_factory=list)
     floor: float = math.inf  # The lowest bound among the plans that were ruled out.
     plan: Ints | None = None  # Positions of a plan that must be evaluated.
@@ -54,22 +64,24 @@ class _Outcome:
 class BranchAndBound:
     """Proves a bound for all plans within the core. `floor` must hold for every other plan."""
 
-    def __init__(
-        self, incumbent: Incumbent, core: Core, floor: float, radii: Floats, multipliers: Floats
-    ) -> None:
-        self._incumbent, self.core, self._k = incumbent, core, incumbent.model.k
+    def __init__(self, lagrangian: LagrangianDual, core: Core, floor: float) -> None:
+        self._incumbent = incumbent = lagrangian.incumbent
+        model, (radii, multipliers, *_) = incumbent.model, lagrangian.dual.best
+        self.core, self._k, first = core, model.k, lagrangian.root.certificate
         self._relaxation = relax(incumbent, core, radii, incumbent.cost)
-        self._floor = min(floor, incumbent.cost)
-        self.bound = incumbent.certificate.bound
+        self._cutoff = min(first.cutoff, incumbent.cost * (1 - CUTOFF_MARGIN))
+        self._floor, self.bound = min(floor, self._cutoff), first.bound
+        prices = first.prices[model.groups.counted]
+        self._root = Branch(Prices(first.group_multipliers, prices, first.bound))
         region = self._relaxation.region.astype(np.int32)
-        root = _Node(self.bound, region, len(core.kept), radii, multipliers)
+        root = _Node(self._root, region, len(core.kept), radii, multipliers)
         self._tickets = itertools.count()
         self._queue = [(root.bound, next(self._tickets), root)]
         self._stack: list[_Node] = []
-        self.n_nodes = 0
-        self._most_queued = _MOST_BYTES // (
-            region.nbytes + 2 * len(radii) + multipliers.nbytes + 600
-        )
+        self.n_nodes, self._room = 0, room_for(model)
+        node_bytes = region.nbytes + 2 * len(radii) + multipliers.nbytes + 600
+        self._most_queued = _MOST_BYTES // node_bytes
+        self.full = False  # The proof has no room for another node.
 
     @property
     def exhausted(self) -> bool:
@@ -85,25 +97,37 @@ class BranchAndBound:
     def advance(self, work: float) -> None:
         """Explore the nodes of the lowest bounds, and raise the incumbent's bound to match."""
         incumbent = self._incumbent
-        while work > 0 and not self.exhausted and not incumbent.done:
+        while work > 0 and not (self.exhausted or self.full or incumbent.done):
             incumbent.budget.check()
             batch = self._next_batch()
             explore = partial(self._explore, cost=incumbent.cost, target=incumbent.target)
-            outcomes = list(in_order(explore, batch))
-            self.n_nodes += len(batch)
-            for outcome in outcomes:
+            for node, outcome in zip(batch, list(in_order(explore, batch)), strict=True):
                 if outcome.plan is not None:
                     incumbent.offer(self.core.columns[outcome.plan])
-                self._floor = min(self._floor, outcome.floor)
                 work -= outcome.work
-                for child in outcome.children:
-                    if len(self._queue) < self._most_queued:
-                        heapq.heappush(self._queue, (child.bound, next(self._tickets), child))
-                    else:
-                        self._stack.append(child)
+                self._record(node, outcome)
             waiting = [node.bound for node in self._stack] + [entry[0] for entry in self._queue[:1]]
             self.bound = min(self._floor, incumbent.cost, *waiting)
-            incumbent.raise_bound(self.bound)
+            write = partial(
+                tree_proof, incumbent.model, self.core.columns, self._cutoff, self._root
+            )
+            incumbent.take_proof(self.bound, write)
+
+    def _record(self, node: _Node, outcome: _Outcome) -> None:
+        fixings, split, _ = outcome.exploration
+        size = sum(f.nbytes + f.prices.nbytes(self._incumbent.model) for f in fixings)
+        size += _NODE_BYTES + (0 if split is None else 2 * split.nbytes)
+        if size > self._room:  # The node stays a leaf.
+            self.full, self._floor = True, min(self._floor, node.bound)
+            return
+        node.branch.explored, self._room = outcome.exploration, self._room - size
+        self.n_nodes, self._floor = self.n_nodes + 1, min(self._floor, outcome.floor)
+        self._incumbent.budget.for_result += _WRITING_SECONDS * (size + 50_000)
+        for child in outcome.children:
+            if len(self._queue) < self._most_queued:
+                heapq.heappush(self._queue, (child.bound, next(self._tickets), child))
+            else:
+                self._stack.append(child)
 
     def _next_batch(self) -> list[_Node]:
         batch: list[_Node] = []
@@ -112,25 +136,27 @@ class BranchAndBound:
         return batch
 
     def _explore(self, node: _Node, cost: float, target: float) -> _Outcome:
-        outcome, k = _Outcome(), self._k
-        region, n_regions, bound = node.region.astype(np.int64), node.n_regions, node.bound
+        fixings: list[Fixing] = []
+        outcome, k = _Outcome(Exploration(fixings)), self._k
+        region, n_regions, best = (
+            node.region.astype(np.int64),
+            node.n_regions,
+            node.branch.inherited,
+        )
         dual = new_dual(node.radii.astype(np.float64), node.multipliers, len(region), NODE_SCHEDULE)
         rows, listed = self._relaxation.by_client, len(region)
         np.minimum(dual.best.radii, self._relaxation.ceiling, out=dual.best.radii)
-        previous = -math.inf
-        for round_ in range(_MOST_ROUNDS + 1):
-            if bound >= target:
-                outcome.floor = min(outcome.floor, bound)
+        value, is_last = -math.inf, False
+        for round_ in itertools.count(1):
+            if best.bound >= target:
+                outcome.floor = min(outcome.floor, best.bound)
                 return outcome
             alive = region != CLOSED if n_regions < k else region >= 0
             n_alive = int(np.count_nonzero(alive))
             if n_alive <= k:
                 outcome.plan = np.flatnonzero(alive) if n_alive == k else outcome.plan
                 return outcome
-            value = dual.control[volume.VALUE]
-            if round_ == _MOST_ROUNDS or (
-                round_ > 1 and value - previous < _WORTHWHILE * (target - value)
-            ):
+            if is_last:
                 break
             if n_alive < 0.8 * listed:
                 rows, listed = _alive_only(rows, alive), n_alive
@@ -141,23 +167,36 @@ class BranchAndBound:
             dual.control[volume.MIXING] *= NODE_SCHEDULE.decay
             outcome.work += NODE_SCHEDULE.steps * dual.control[volume.WORK]
             previous, value = value, dual.control[volume.VALUE]
-            bound = max(bound, value)
-            if bound < target:
-                n_regions, floor = fix_by_reduced_cost(
-                    region, n_regions, k, dual.best.gains, value, target
+            is_last = round_ == _MOST_ROUNDS or value - previous < _WORTHWHILE * (target - value)
+            prices = Prices.rounded(dual.best, value, target)
+            fixed, opened = region.copy(), np.zeros(len(region), np.bool_)
+            count, floor = n_regions, math.inf
+            if prices.bound < target:
+                count, floor = fix_by_reduced_cost(
+                    fixed, n_regions, k, dual.best.gains, prices.bound, target, opened
                 )
-                outcome.floor = min(outcome.floor, floor)
-        relaxation = relaxation._replace(n_regions=n_regions)
+            closed = np.flatnonzero((fixed == CLOSED) & (region != CLOSED))
+            # Each fixing adds its prices to the proof, so one that does little is put off.
+            worthwhile = len(closed) + opened.sum() >= _LEAST_FIXED * n_alive
+            if worthwhile or is_last or prices.bound >= target:
+                by_region = [closed[region[closed] == label] for label in np.unique(region[closed])]
+                fixings.append(Fixing(prices, by_region, np.flatnonzero(opened).tolist()))
+                region, n_regions, outcome.floor = fixed, count, min(outcome.floor, floor)
+                best = max(best, prices, key=lambda prices: prices.bound)
+        relaxation = relaxation._replace(region=region, n_regions=n_regions)
         plan = volume.choose_sites(dual.average.opened, region, n_regions, k)
         if _listed_cost(relaxation, plan) < cost * (1 - 1e-12):
             outcome.plan = plan
-        inside = branching_set(relaxation, dual)
-        radii = dual.best.radii
+        inside, radii = branching_set(relaxation, dual), dual.best.radii
         if 1e-25 < radii.max() < 1e30:  # Only a warm start, so half the digits will do.
             radii = radii.astype(np.float32)
+        branches = Branch(best), Branch(best)
+        outcome.exploration = Exploration(fixings, inside, branches[::-1])
         outcome.children = [
-            _Node(bound, labels.astype(np.int32), count, radii, dual.best.multipliers)
-            for labels, count in split(region, n_regions, k, inside)
+            _Node(branch, labels.astype(np.int32), count, radii, dual.best.multipliers)
+            for branch, (labels, count) in zip(
+                branches, split(region, n_regions, k, inside), strict=False
+            )
         ]
         return outcome
 

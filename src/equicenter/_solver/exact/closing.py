@@ -1,7 +1,5 @@
 """Once the Lagrangian bound stalls short of the gap: exact methods, and more search."""
 
-import math
-
 import numpy as np
 
 from ..covering.group_cuts import GroupCuts, has_small_groups, one_site_plan
@@ -9,14 +7,15 @@ from ..heuristics.guided import guided_search
 from ..heuristics.local import run_searches
 from ..lagrangian.column_generation import LagrangianDual
 from ..parameters import SEARCHING
+from ..proofs import limit_note
 from .branch_and_bound import BranchAndBound
+from .decomposition import Decomposition
 from .fixing import reduced_core
-from .radius_formulation import RadiusFormulation
 
 _FIRST_STEPS, _GROWTH, _MOST_WORK = 200, 1.5, 2.0**29  # The work of a round.
 _TREE_SHARE = 4  # Its work is cheaper than the search's, and is split over the cores.
-_MANY_CENTERS = 150  # From here, gaps in separate places multiply a tree, and HiGHS does better.
-_WORK_BEFORE_PROGRAM = 2.0**31
+_MANY_CENTERS = 100  # From here, gaps in separate places multiply a tree, so parts get their own.
+_FIRST_PART, _PART_GROWTH = 256, 2  # In clients.
 _WIDE_GAP = 0.03
 _IDLE_ROUNDS = 4  # With no tree, this many fruitless searches end the run.
 
@@ -31,44 +30,60 @@ def close_gap(lagrangian: LagrangianDual) -> None:
             _cover_groups(lagrangian)
     if incumbent.done:
         return
-    survivors, best = reduced_core(lagrangian), lagrangian.dual.best
-    tree = (
-        BranchAndBound(incumbent, *survivors, best.radii, best.multipliers) if survivors else None
-    )
-    with incumbent.phase(
-        "branch and bound" if tree else "search", "no more gain", tree.sizes if tree else dict
-    ):
-        _branch_and_search(lagrangian, tree)
+    _Closing(lagrangian).run()
 
 
-def _branch_and_search(lagrangian: LagrangianDual, tree: BranchAndBound | None) -> None:
-    incumbent, best = lagrangian.incumbent, lagrangian.dual.best
-    many = incumbent.model.k >= _MANY_CENTERS
-    work, spent, idle, turn = _FIRST_STEPS * lagrangian.work, 0.0, 0, 0
-    while not incumbent.done and (not tree.exhausted if tree else idle < _IDLE_ROUNDS):
-        # A tree that has not caught up with the bound gets little time; one that leads gets
-        # most of it, and more as the search stops paying.
-        leads = (
-            tree is not None and not many and tree.bound >= incumbent.lower_bound - incumbent.unit
-        )
+class _Closing:
+    """Rounds of growing work, shared between the exact methods and the search."""
+
+    def __init__(self, lagrangian: LagrangianDual) -> None:
+        self._lagrangian, self._incumbent = lagrangian, lagrangian.incumbent
+        reduced = reduced_core(lagrangian)
+        self._tree = BranchAndBound(lagrangian, *reduced) if reduced else None
+        self._parts: Decomposition | None = None
+        self._part_size = _FIRST_PART
+        if reduced and self._incumbent.model.k >= _MANY_CENTERS:
+            self._parts = Decomposition(lagrangian, *reduced, self._part_size)
+
+    def _sizes(self) -> dict[str, int]:
+        return {k: v for each in (self._tree, self._parts) if each for k, v in each.sizes().items()}
+
+    def run(self) -> None:
+        incumbent, tree = self._incumbent, self._tree
+        with incumbent.phase("branch and bound" if tree else "search", "no more gain", self._sizes):
+            work, idle, turn = _FIRST_STEPS * self._lagrangian.work, 0, 0
+            while not incumbent.done and (not tree.exhausted if tree else idle < _IDLE_ROUNDS):
+                leads = self._branch(work)
+                if incumbent.done:
+                    return
+                if any(each and each.full for each in (tree, self._parts)):
+                    incumbent.notes.append(limit_note())
+                    return
+                # The search gets less time once a bound is rising, and less as it stops paying.
+                before, share = incumbent.cost, 0.5 ** (1 + min(idle, 3)) if leads else 1
+                guided_search(self._lagrangian, work * share, turn)
+                idle = 0 if incumbent.cost < before else idle + 1
+                work, turn = min(work * _GROWTH, _MOST_WORK), turn + 1
+        if not incumbent.done:
+            incumbent.notes.append(
+                "The bound has stopped rising, and the problem is too large to branch on. "
+                "Fewer candidates, or clients merged by equicenter.coreset, would allow a proof."
+            )
+
+    def _branch(self, work: float) -> bool:
+        """Returns whether one tree leads. If it has not caught up, it gets little time."""
+        incumbent, tree, parts = self._incumbent, self._tree, self._parts
+        if parts and parts.finished and parts.largest > self._part_size // _PART_GROWTH:
+            self._part_size *= _PART_GROWTH
+            if reduced := reduced_core(self._lagrangian):
+                self._parts = parts = Decomposition(self._lagrangian, *reduced, self._part_size)
+        if parts and not parts.finished:
+            parts.advance(work * _TREE_SHARE)
+        leads = tree is not None and tree.bound >= incumbent.lower_bound - incumbent.unit
+        leads = leads and (parts is None or parts.finished)
         if tree:
-            tree.advance(work * (_TREE_SHARE if leads else 1))
-        if incumbent.done:
-            return
-        share = 0.5 ** (1 + min(idle, 3)) if leads else 1
-        before = incumbent.cost
-        guided_search(lagrangian, work * share, turn)
-        idle = 0 if incumbent.cost < before else idle + 1
-        spent, work, turn = spent + work, min(work * _GROWTH, _MOST_WORK), turn + 1
-        if many and spent > _WORK_BEFORE_PROGRAM and idle >= _IDLE_ROUNDS and not incumbent.done:
-            spent = -math.inf
-            if survivors := reduced_core(lagrangian):
-                RadiusFormulation(incumbent, *survivors, best.radii).solve()
-    if not incumbent.done:
-        incumbent.notes.append(
-            "The bound has stopped rising, and the problem is too large to branch on. "
-            "Fewer candidates, or clients merged by equicenter.coreset, would allow a proof."
-        )
+            tree.advance(work * (_TREE_SHARE if leads else 1 if parts is None else 1 / 8))
+        return leads
 
 
 def _cover_groups(lagrangian: LagrangianDual) -> None:

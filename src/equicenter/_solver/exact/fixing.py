@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from ..._runtime.arrays import Floats, Ints
+from ..._runtime.arrays import Bools, Floats, Ints
 from ..._runtime.kernels import kernel
 from ..lagrangian.column_generation import LagrangianDual
+from ..lagrangian.pricing import bound_from
 from ..lagrangian.volume import CLOSED, FREE, choose_sites
 from ..parameters import LISTS
 from ..reduction.core import Core, build_core, expected_entries
@@ -21,11 +22,12 @@ from ..reduction.neighbor_lists import TooManyPairs
 
 @kernel
 def fix_by_reduced_cost(
-    region: Ints, n_regions: int, k: int, gains: Floats, value: float, enough: float
+    region: Ints, n_regions: int, k: int, gains: Floats, value: float, enough: float, opened: Bools
 ) -> tuple[int, float]:
     """Close the sites whose opening lifts the bound to `enough`, and fix those whose closing does.
 
-    Returns the number of regions, and the lowest bound among the plans so ruled out.
+    Returns the number of regions, and the lowest bound among the plans so ruled out. Marks the
+    sites that were `opened`.
     """
     chosen = choose_sites(gains, region, n_regions, k)
     is_chosen = np.empty(len(gains), np.bool_)
@@ -53,7 +55,7 @@ def fix_by_reduced_cost(
     for site in chosen:
         bound, r = value + (gains[site] - runner_up), region[site]
         if bound >= enough and (r == FREE or sizes[r] > 1):
-            floor = min(floor, bound)
+            floor, opened[site] = min(floor, bound), True
             if r == FREE:
                 r, n_regions = n_regions, n_regions + 1
             for other in range(len(region) if sizes[r] else 0):
@@ -67,14 +69,13 @@ def reduced_core(lagrangian: LagrangianDual) -> tuple[Core, float] | None:
 
     None if their lists would not fit.
     """
-    incumbent, clients, gains = (
-        lagrangian.incumbent,
-        lagrangian.working_set.clients,
-        lagrangian.gains,
+    incumbent, clients = lagrangian.incumbent, lagrangian.working_set.clients
+    model, (certificate, gains) = incumbent.model, lagrangian.root
+    chosen, value = (
+        model.opening.best(gains),
+        bound_from(certificate.prices.sum(), gains, model.opening),
     )
-    model = incumbent.model
-    chosen = model.opening.best(gains)
-    bounds = np.minimum(lagrangian.value + (gains[chosen[-1]] - gains), lagrangian.cutoff)
+    bounds = np.minimum(value + (gains[chosen[-1]] - gains), certificate.cutoff)
     bounds[chosen] = -math.inf
     alive = bounds < incumbent.target
     size = expected_entries(len(clients.rows), int(alive.sum()), model.k, 3)

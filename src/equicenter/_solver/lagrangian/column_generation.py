@@ -6,9 +6,11 @@ candidate. Candidates whose gains would displace one of the k best then join the
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._model.result import Certificate
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.sampling import draw
 from ..parameters import LISTS, ROOT_SCHEDULE
@@ -28,6 +30,13 @@ _RESTART_STEP, _RESTART_MIXING = 2e-3, 0.03  # At least, once new candidates hav
 _UNSERVED, _UNSERVED_LEAP = 0.9, 4
 
 
+class Priced(NamedTuple):
+    """The outcome of a pass over the full input."""
+
+    certificate: Certificate
+    gains: Floats
+
+
 class LagrangianDual:
     """Improves the incumbent's certificate, and keeps a fractional plan to search from.
 
@@ -39,10 +48,10 @@ class LagrangianDual:
         self.working_set, self.incumbent = working_set, working_set.incumbent
         incumbent, n_candidates = self.incumbent, working_set.incumbent.model.n_candidates
         self.gains: Floats = np.zeros(n_candidates)
-        self.value = -math.inf  # The bound that follows from `gains`, before `cutoff`.
-        self.cutoff = math.inf
+        self.value = -math.inf  # The bound that follows from `gains`, before any cutoff.
+        self.root: Priced  # The best so far.
         self.lifting_loss = 0.0  # How much wider the true gap is than that of the aggregation.
-        self._correction, self._shares = np.zeros(n_candidates), np.zeros(n_candidates)
+        self._correction, self.shares = np.zeros(n_candidates), np.zeros(n_candidates)
         self._uncertified = False
         leaning = 0.01 + (incumbent.group_costs / incumbent.cost) ** 8
         columns = working_set.first_columns(LISTS.sites_per_center)
@@ -61,7 +70,7 @@ class LagrangianDual:
         self.core = self.working_set.core(columns, radii)
         self.columns = self.core.columns
         self.dual = new_dual(radii, multipliers, len(self.columns), ROOT_SCHEDULE)
-        self.dual.average.opened[:] = self._shares[self.columns]
+        self.dual.average.opened[:] = self.shares[self.columns]
         self._relax()
 
     def _relax(self) -> None:
@@ -93,8 +102,8 @@ class LagrangianDual:
             control[volume.MIXING] = max(
                 _LEAST_MIXING, control[volume.MIXING] * ROOT_SCHEDULE.decay
             )
-        self._shares[:] = 0
-        self._shares[self.columns] = self.dual.average.opened
+        self.shares[:] = 0
+        self.shares[self.columns] = self.dual.average.opened
         incumbent.fractional = self.columns, self.dual.average.opened.copy()
         if self.working_set.is_aggregated:
             self._estimate()
@@ -136,12 +145,14 @@ class LagrangianDual:
         excess = (best.prices - best.u * self._top).clip(0)
         prices[self.working_set.clients.rows[past]] += excess[past]
         cutoff = self._cutoff if past.any() else math.inf
-        gains, budget = certify(incumbent, multipliers, prices, cutoff), incumbent.budget
+        (found, gains), budget = certify(incumbent, multipliers, prices, cutoff), incumbent.budget
+        if not hasattr(self, "root") or found.bound > self.root.certificate.bound:
+            self.root = Priced(found, gains)
         budget.reserve = min(budget.elapsed - started, budget.time_limit / 10)
         value = bound_from(float(prices.sum()), gains, model.opening)
         if self.working_set.is_aggregated:
             self._learn_from_pass(gains, float(prices.sum()), value)
-        self.gains, self.value, self.cutoff, self._uncertified = gains, value, cutoff, False
+        self.gains, self.value, self._uncertified = gains, value, False
 
     def _learn_from_pass(self, gains: Floats, total_price: float, value: float) -> None:
         incumbent, model, clients = self.incumbent, self.incumbent.model, self.working_set.clients
@@ -206,7 +217,7 @@ class LagrangianDual:
         return np.sort(self._ranked(columns)[: self.working_set.widest])
 
     def _ranked(self, columns: Ints) -> Ints:
-        shares = np.where(self._shares[columns] > LEAST_SHARE, self._shares[columns], 0)
+        shares = np.where(self.shares[columns] > LEAST_SHARE, self.shares[columns], 0)
         return columns[np.lexsort((-self.gains[columns], -shares))]
 
     def shortlist(self) -> Ints:
@@ -216,5 +227,5 @@ class LagrangianDual:
     def rounded(self, rng: np.random.Generator, among: Ints) -> Ints:
         """A plan of the kept sites and others drawn by their share of the fractional plan."""
         model = self.incumbent.model
-        keys = (self._shares[among] + 1e-9) * rng.uniform(0.1, 1, len(among))
+        keys = (self.shares[among] + 1e-9) * rng.uniform(0.1, 1, len(among))
         return among[model.opening.among(among).best(keys)]

@@ -77,9 +77,9 @@ def make_certificate(
 
 def certify(
     incumbent: Incumbent, multipliers: Floats, prices: Floats, cutoff: float = math.inf
-) -> Floats:
-    """Hand the incumbent the certificate of these prices. Returns the gains."""
+) -> tuple[Certificate, Floats]:
+    """Hand the incumbent the certificate of these prices. Returns it, and the gains."""
     model = incumbent.model
     found, gains = make_certificate(model, incumbent.distances, multipliers, prices, cutoff)
     incumbent.take_certificate(replace(found, bound=found.bound / model.anywhere_divisor))
-    return gains
+    return found, gains

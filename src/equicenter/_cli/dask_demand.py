@@ -37,13 +37,13 @@ from .._model.slips import already_reviewed
 from ..dask._census import Census, Grouping
 from ..dask._partition import rules_for
 from ..dask._passes import Spread, take_census
-from .cluster_parts import cut_into_parts, read_partition, table_of
+from .dask_parts import cut_into_parts, read_partition, table_of
 
 _ONE_MACHINE_ONLY = ("costs", "edges", "anywhere", "k_center", "baseline")
 _REMARKS_SHOWN = 5
 
 
-class ClusterDataset:
+class DaskDataset:
     """Making one checks all that needs no cluster, so that a slip is reported at once."""
 
     def __init__(

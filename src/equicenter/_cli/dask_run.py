@@ -25,10 +25,10 @@ from .._solver.driver import Request
 from .progress import working
 
 try:
-    from ..dask._cluster import connected
     from ..dask._passes import Spread
-    from .cluster_demand import ClusterDataset, demand_hash
-    from .cluster_parts import assignments_file, read_claims
+    from ..dask._scheduler import connected
+    from .dask_demand import DaskDataset, demand_hash
+    from .dask_parts import assignments_file, read_claims
 except ImportError as missing:  # It names the command that installs Dask.
     raise InputError(str(missing)) from None
 
@@ -36,7 +36,7 @@ except ImportError as missing:  # It names the command that installs Dask.
 class OnWorkers:
     """Takes the place of a `Dataset` in solving and saving."""
 
-    def __init__(self, dataset: ClusterDataset, spread: Spread) -> None:
+    def __init__(self, dataset: DaskDataset, spread: Spread) -> None:
         self._dataset, self._spread = dataset, spread
         self.options, self.legend = dataset.options, dataset.legend(spread)
         self._method = Refinement(spread, spread.layout.scaling)
@@ -73,7 +73,7 @@ def _part_file(folder: Path, number: int) -> Path:
 
 
 @contextmanager
-def _spread_out(dataset: ClusterDataset, scheduler: str) -> Iterator[Spread]:
+def _spread_out(dataset: DaskDataset, scheduler: str) -> Iterator[Spread]:
     # Dask logs a traceback for each failure that the command reports in a sentence.
     earlier = logging.root.manager.disable
     if not logging.getLogger("equicenter").isEnabledFor(logging.INFO):
@@ -89,7 +89,7 @@ def _spread_out(dataset: ClusterDataset, scheduler: str) -> Iterator[Spread]:
 
 @contextmanager
 def load_on_workers(data: DataOptions, k: int, scheduler: str) -> Iterator[OnWorkers]:
-    dataset = ClusterDataset(data, k, data.demand)
+    dataset = DaskDataset(data, k, data.demand)
     with _spread_out(dataset, scheduler) as spread:
         yield OnWorkers(dataset, spread)
 
@@ -106,7 +106,7 @@ def stored_on_workers(
         checking.require_same_input(demand, demand_hash(files), inputs["demand"])
         sources = {"sites": checking.stored_source(folder, inputs["sites"], inputs_folder, options)}
     with checking.misfit_reported(folder):
-        dataset = ClusterDataset(options, record.get("k", 0), demand, sources, sizes)
+        dataset = DaskDataset(options, record.get("k", 0), demand, sources, sizes)
     if [len(part.rows) for part in dataset.parts] != sizes:
         raise damaged(folder / RESULT_FILE, "Its partitions are not those of its input.")
     with _spread_out(dataset, scheduler) as spread:
