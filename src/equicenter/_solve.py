@@ -4,6 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from ._model.defaults import GAP, TIME_LIMIT
 from ._model.errors import InputError
 from ._model.problem import Problem, model_of
 from ._model.result import Progress, Result
@@ -20,8 +21,8 @@ def solve(
     problem: Problem,
     *,
     method: str = "auto",
-    gap: float = 0.01,
-    time_limit: float | None = 60,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT,
     seed: int = 0,
     epsilon: float = 0.1,
     start: Any = None,
@@ -38,7 +39,8 @@ def solve(
         to a relative tolerance of 1e-7.
     time_limit
         Seconds for the whole call, apart from compiling; None for no limit. At the
-        limit, or on Ctrl-C, the best plan so far is returned.
+        limit, or on Ctrl-C, the best plan so far is returned. If neither this nor `gap` is set,
+        the run also ends, with a note, once the gap is closing too slowly to be reached.
     seed
         A run that does not end on the clock gives the same result for the same seed, on any
         number of threads.

@@ -22,6 +22,7 @@ except ImportError as error:
 
 from ._distances import distances_of
 from ._evaluate import evaluate
+from ._model.defaults import GAP, TIME_LIMIT
 from ._model.errors import InputError
 from ._model.frame_review import (
     first_misplaced,
@@ -88,8 +89,8 @@ class RobustClustering(
         p: float | None = None,
         aggregate: str = "mean",
         method: str = "auto",
-        gap: float = 0.01,
-        time_limit: float | None = 60,
+        gap: float = GAP,
+        time_limit: float | None = TIME_LIMIT,
         epsilon: float = 0.1,
         random_state: Any = 0,
     ) -> None:

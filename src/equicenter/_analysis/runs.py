@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._model.defaults import Default
 from .._model.errors import InputError
 from .._model.inputs import as_real
 from .._model.problem import Problem, model_of
@@ -17,14 +18,17 @@ def plan_of(result: Evaluation) -> Any:
 
 
 def series_budget(time_limit: float | None) -> Budget:
-    return Budget(None if time_limit is None else as_real(time_limit, "time_limit", finite=False))
+    if time_limit is None or isinstance(time_limit, Default):
+        return Budget(time_limit)
+    return Budget(as_real(time_limit, "time_limit", finite=False))
 
 
 def time_share(budget: Budget, runs_left: float) -> float | None:
     """An even part of the time that remains. What one run leaves goes to the next."""
     if budget.time_limit == float("inf"):
         return None
-    return max(budget.remaining / runs_left, _SHORTEST_RUN)
+    share = max(budget.remaining / runs_left, _SHORTEST_RUN)
+    return Default(share) if isinstance(budget.time_limit, Default) else share
 
 
 def require_plan_for(problem: Problem, plan: Evaluation, name: str) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+from .._model.defaults import GAP, TIME_LIMIT
 from .._model.errors import InfeasibleError, InputError, InputWarning, UndecidedError
 from .._model.inputs import as_count
 from .._model.problem import Problem, model_of
@@ -20,8 +21,8 @@ def sweep(
     ks: Iterable[int],
     *,
     method: str = "auto",
-    gap: float = 0.01,
-    time_limit: float | None = 60,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT,
     seed: int = 0,
     epsilon: float = 0.1,
     progress: Callable[[int, Progress], object] | None = None,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
 from .._evaluate import evaluate
+from .._model.defaults import GAP, TIME_LIMIT
 from .._model.errors import InputError, UndecidedError
 from .._model.inputs import as_count, as_real
 from .._model.problem import Problem, model_of
@@ -34,8 +35,8 @@ def tradeoff(
     problem: Problem,
     *,
     steps: int = 7,
-    gap: float = 0.01,
-    time_limit: float | None = 60,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT,
     seed: int = 0,
     fairest: Result | None = None,
 ) -> list[TradeoffResult]:
@@ -49,14 +50,14 @@ def tradeoff(
     this problem, to save solving it again. `time_limit` covers the whole call. After Ctrl-C,
     the last result has the status ``"interrupted"``.
     """
-    steps, gap = as_count(steps, "steps", 0), as_real(gap, "gap")
+    steps, share = as_count(steps, "steps", 0), as_real(gap, "gap")
     budget = series_budget(time_limit)
     if fairest is None:
         fairest = solve(problem, gap=gap, time_limit=time_share(budget, 2), seed=seed)
     require_plan_for(problem, fairest, "fairest")
     if not isinstance(fairest, Result) or fairest.k != problem.k:
         raise InputError("fairest must be what `solve` returned for this problem, with its k.")
-    front = _Front(problem, fairest, gap)
+    front = _Front(problem, fairest, share)
     budget.interrupted = fairest.status == "interrupted"
     if len(problem.group_names) > 1 and not budget.interrupted:
         with budget.until_stopped():

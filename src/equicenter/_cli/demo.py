@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from .._files.options import DataOptions
+from .._model.defaults import TIME_LIMIT
 
 PEOPLE, SITES, CLINICS = 3000, 100, 10
 _ABOUT = (
@@ -43,7 +44,7 @@ def command(out: str) -> None:
         sites=sites,
         site_id="id",
     )
-    solve_files(data, CLINICS, {"time_limit": 60}, out=out, notes=[_ABOUT])
+    solve_files(data, CLINICS, {"time_limit": TIME_LIMIT}, out=out, notes=[_ABOUT])
     click.echo(
         "\nTo see what more clinics would buy:\n"
         f"  equicenter sweep {shlex.quote(people)} -k 8..14 --features x,y --unit km \\\n"

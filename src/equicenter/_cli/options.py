@@ -8,8 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from .._files.options import AS_GIVEN, DataOptions, as_flag
+from .._model.defaults import GAP, TIME_LIMIT, Default
 from .values import Columns, Ids, Number, PerTable, Share
 
 Decorator = Callable[[Any], Any]
@@ -125,9 +127,9 @@ _DATA_OPTIONS = [
 _SEARCH_OPTIONS = [
     click.option("--method", type=click.Choice(METHODS), default="auto", metavar="NAME",
                  help=f"One of {', '.join(METHODS)}. Default: auto."),
-    click.option("--gap", type=Share(), default=0.01, metavar="G",
+    click.option("--gap", type=Share(), default=float(GAP), metavar="G",
                  help="Stop when proven this close to the best; 0 asks for proof. Default: 0.01."),
-    click.option("--time-limit", type=Number(infinite=True), default=60.0, metavar="S",
+    click.option("--time-limit", type=Number(infinite=True), default=float(TIME_LIMIT), metavar="S",
                  callback=lambda _, __, seconds: None if seconds == float("inf") else seconds,
                  help="Seconds to search, or none. Default: 60."),
     click.option("--seed", type=click.IntRange(0), default=0, metavar="N",
@@ -195,6 +197,9 @@ def search_options(function: Callable[..., Any]) -> Callable[..., Any]:
     def gathered(**values: Any) -> Any:
         names = ("method", "gap", "time_limit", "seed", "epsilon")
         search = {name: values.pop(name) for name in names}
+        for name in ("gap", "time_limit"):
+            if click.get_current_context().get_parameter_source(name) is ParameterSource.DEFAULT:
+                search[name] = Default(search[name])
         return function(search=search, **values)
 
     return _with(_SEARCH_OPTIONS, gathered)

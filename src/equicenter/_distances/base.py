@@ -143,6 +143,7 @@ class Distances(ABC):
             for start in range(0, len(at), step):
                 clock.check()
                 part = at[start : start + step]
+                clock.spend(len(part) * width)
                 block = self._apply_rules(fill(part))
                 yield part, self.pair_cost.in_place(block) if costs and not squares else block
 

@@ -29,6 +29,8 @@ class Budget:
         self.heartbeat: Callable[[], None] | None = None
         self._noticed = math.inf  # When the interrupt was first seen.
         self._thread = threading.get_ident()
+        self.work = 0  # Counted, not timed, so that decisions on it are the same everywhere.
+        self._counting = threading.Lock()
 
     @property
     def elapsed(self) -> float:
@@ -42,6 +44,11 @@ class Budget:
     def stopped(self) -> bool:
         """Whether any work was cut short."""
         return self.interrupted or self.timed_out
+
+    def spend(self, work: float) -> None:
+        """Any thread may call it. Whole numbers give the same sum in any order."""
+        with self._counting:
+            self.work += int(work)
 
     def check(self) -> None:
         """Raise `Stop` if the run must end. Any thread may call it."""

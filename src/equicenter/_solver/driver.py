@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluate import score
+from .._model.defaults import GAP, TIME_LIMIT, Default
 from .._model.errors import InputError
 from .._model.inputs import as_count, as_indices, as_real
 from .._model.model import Model
@@ -27,8 +28,8 @@ class Request:
     """The arguments of one call to `solve`."""
 
     method: str = "auto"
-    gap: float = 0.01
-    time_limit: float | None = 60
+    gap: float = GAP
+    time_limit: float | None = TIME_LIMIT
     seed: int = 0
     epsilon: float = 0.1
     start: Any = None
@@ -62,6 +63,7 @@ class Request:
         budget, plan = Budget(self.time_limit), None
         with budget.catching_ctrl_c():
             incumbent = Incumbent(model, budget, float(self.gap), self.progress)
+            incumbent.may_give_up = all(isinstance(v, Default) for v in (self.gap, self.time_limit))
             budget.heartbeat = incumbent.heartbeat
             budget.for_result = _SECONDS_PER_GROUP * model.n_groups
             with budget.until_stopped(), incumbent.phase(self.method):

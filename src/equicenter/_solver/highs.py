@@ -71,7 +71,9 @@ class LinearProgram:
             budget.check()
             highs.run()
             status, info = highs.getModelStatus(), highs.getInfo()
-            self.work += (20 + info.simplex_iteration_count) * self._iteration_work
+            work = (20 + info.simplex_iteration_count) * self._iteration_work
+            self.work += work
+            budget.spend(work)
         if status != self._statuses.kOptimal:
             return None
         found = highs.getSolution()

@@ -54,6 +54,7 @@ class Incumbent:
     ) -> None:
         """`name` marks the log of a subproblem."""
         self.model, self.budget, self.gap, self._name = model, budget, gap, name
+        self.may_give_up = False  # The caller has set neither a gap nor a time limit.
         self.distances = distances_of(model, budget)
         self.plan: Array = np.empty(0, np.int64)  # Ascending candidates, or free centres' rows.
         self.nearest: Nearest | None = None

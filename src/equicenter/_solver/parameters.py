@@ -44,6 +44,17 @@ class Searching:
     least_crossed: int = 30  # With fewer centres, two plans seldom differ in several patches.
 
 
+@dataclass
+class GivingUp:
+    """When a run with default settings ends short of its gap."""
+
+    least_work: float = 3e9  # A few seconds.
+    horizon: float = 6e10  # About what the default time limit allows.
+    optimism: float = 1.5  # The gap is taken to close this much faster than it has.
+    margin: float = 1.3  # Of the gap that is wanted: a run that may come this near goes on.
+    last_searches: float = 2e9  # The work then spent on the plan alone.
+
+
 class Stepping(NamedTuple):
     """The volume algorithm. A tuple, because kernels read it."""
 
@@ -66,4 +77,6 @@ class Schedule(NamedTuple):
 
 
 LISTS, AGGREGATING, SEARCHING, STEPPING = ListSizes(), Aggregating(), Searching(), Stepping()
+GIVING_UP = GivingUp()
 ROOT_SCHEDULE, NODE_SCHEDULE = Schedule(0.02, 0.3, 0.84, 50), Schedule(0.2, 0.2, 0.8, 25)
+NARROW_SCHEDULE = Schedule(0.1, 0.15, 0.7, 50)  # For nodes that ascend on a working set.

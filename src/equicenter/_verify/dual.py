@@ -18,6 +18,7 @@ from .plan import require
 _Out = TypeVar("_Out")
 # Sums are taken pairwise, or of this many terms in turn, so their error is below _ROUNDING.
 _RUN, _ROUNDING = 32, 1e-14
+_PIECE = 2**16
 _MOST_PAIRS = MOST_PROOF_BYTES // 8  # Several times what the solver ever lists.
 
 
@@ -118,8 +119,16 @@ def near_pairs(
 
 def listed_gains(pairs: sparse.csr_array, u: Floats, prices: Floats) -> Floats:
     """The gain of each row of `near_pairs`."""
-    gains, filled = np.zeros(pairs.shape[0]), np.diff(pairs.indptr) > 0
-    if pairs.nnz:
-        surplus = np.maximum(prices[pairs.indices] - u[pairs.indices] * pairs.data, 0)
-        gains[filled] = np.add.reduceat(surplus, pairs.indptr[:-1][filled])
+    gains, filled = np.zeros(pairs.shape[0]), np.flatnonzero(np.diff(pairs.indptr))
+    starts = np.append(pairs.indptr[filled], pairs.nnz)
+
+    def add_up(rows: Ints) -> None:
+        span = slice(starts[rows[0]], starts[rows[-1] + 1])
+        clients = pairs.indices[span].astype(np.intp)
+        surplus = prices.take(clients) - u.take(clients) * pairs.data[span]
+        gains[filled[rows]] = np.add.reduceat(np.maximum(surplus, 0), starts[rows] - span.start)
+
+    if len(filled):  # In pieces that fit in the cache.
+        count = min(len(filled), 1 + pairs.nnz // _PIECE)
+        list(in_order(add_up, np.array_split(np.arange(len(filled)), count)))
     return gains

@@ -38,6 +38,7 @@ def tree_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> flo
         np.maximum(radii, radii_of(prices, u), out=radii)
     first = plain_gains(model, multipliers[0], dual(0)[1], cutoff, meter)
     pairs = near_pairs(model, radii, np.flatnonzero(wanted), cutoff, meter)
+    lengths = np.diff(pairs.indptr)
 
     known: dict[int, tuple[float, Floats]] = {}  # Per dual: Σ v, and the gains so far.
     least, walk = cutoff, Splits(steps, sets, model.n_candidates).leaves(node)
@@ -48,7 +49,10 @@ def tree_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> flo
             known[number] = dual(number)[1].sum(), unknown if number else first
         total, gains = known[number]
         if len(missing := sites[np.isnan(gains[sites])]):
-            gains[missing] = listed_gains(pairs[missing], *dual(number))
+            if 2 * lengths[missing].sum() > pairs.nnz:  # Picking them out would cost more.
+                gains[wanted] = listed_gains(pairs, *dual(number))[wanted]
+            else:
+                gains[missing] = listed_gains(pairs[missing], *dual(number))
         uses[number] -= 1
         if not uses[number] or len(known) * len(gains) > _MOST_KEPT_GAINS:
             del known[number]

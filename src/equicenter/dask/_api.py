@@ -6,6 +6,7 @@ from typing import Any
 from dask.delayed import Delayed
 from distributed import Client
 
+from .._model.defaults import GAP, TIME_LIMIT
 from .._model.errors import InputError
 from .._model.model import Model
 from .._model.result import Progress, Result
@@ -35,8 +36,8 @@ def solve(
     keep: Any = (),
     max_distance: float | None = None,
     unreachable_cost: float | None = None,
-    gap: float = 0.01,
-    time_limit: float | None = 60,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT,
     seed: int = 0,
     start: Any = None,
     progress: Callable[[Progress], object] | None = None,

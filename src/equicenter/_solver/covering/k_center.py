@@ -12,6 +12,7 @@ from ..._model.model import Model
 from ..heuristics.seeding import farthest_first
 from ..incumbent import Incumbent
 from ..lagrangian.pricing import certify
+from ..outlook import Outlook
 from ..proofs import limit_note
 from ..reduction.neighbor_lists import TooManyPairs
 from ..tolerances import CUTOFF_MARGIN
@@ -63,11 +64,16 @@ class _RadiusSearch:
 
     def solve(self, bound: bool, exact: bool) -> None:
         incumbent, work = self._incumbent, float(_FIRST_WORK)
-        searches = _FIRST_SEARCHES
+        searches, outlook = _FIRST_SEARCHES, Outlook(incumbent)
         while not self._shrink(work, searches if bound else math.inf) and not incumbent.done:
             self._bisect(exact=False)
             searches *= 2
+            if outlook.hopeless():
+                break
         while bound and not incumbent.done:
+            if outlook.hopeless():
+                outlook.give_up()
+                return
             # Linear programs are dear, so they wait until the search has had as much time.
             patient = work >= _FIRST_WORK * (len(self._oracle.active) / _QUICK_PROGRAM_ROWS) ** 2
             self._bisect(exact=patient)

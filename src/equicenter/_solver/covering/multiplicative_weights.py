@@ -31,6 +31,7 @@ def balance(matrix: Any, k: int, budget: Budget) -> Balance:
     best, enough = prices, np.inf
     for _ in range(_MOST_LOOKS):
         budget.check()
+        budget.spend(_STEPS_PER_LOOK * (3 * part.nnz + 20 * sum(part.shape)))
         mean_prices, mean_shares = np.zeros(len(prices)), np.zeros(len(shares))
         for _ in range(_STEPS_PER_LOOK):
             before, short = short, -np.log(part @ shares).clip(-2, 2)

@@ -14,6 +14,7 @@ from ..._runtime.kernels import as_int, entries, kernel
 from ..._runtime.sampling import random_below
 
 _SLICE_WORK = 2**24
+_SETUP_WORK = 30  # Per entry, to make the matrix and its transpose.
 _STEP_WORK = 2**16  # A step tries no more sites than this pays for.
 _UNCOVERED, _STEP, _WORK = range(3)
 
@@ -63,6 +64,7 @@ def search_cover(
         _walk(
             by_client, by_site, cover, state, int(min(work, cover.counts[_WORK] + _SLICE_WORK)) + 1
         )
+    budget.spend(cover.counts[_WORK] + _SETUP_WORK * matrix.nnz)
     return cover.centers, not cover.counts[_UNCOVERED]
 
 

@@ -64,3 +64,25 @@ def _best_ball(relaxation: Relaxation, opened: Floats) -> tuple[int, int, float]
             if mass > 1 - LEAST_BRANCHING_SHARE:
                 break
     return best
+
+
+@kernel
+def listed_cost(relaxation: Relaxation, plan: Ints) -> float:
+    """A plan's cost, or less where a client has none of its centres in its list."""
+    starts, clients, costs = relaxation.by_site
+    rows = relaxation.weights.by_client
+    nearest, totals = np.empty(len(relaxation.limit)), np.empty(relaxation.weights.n_groups)
+    for p in range(len(nearest)):
+        nearest[p] = relaxation.ceiling[p] if relaxation.ceiling[p] <= relaxation.top[p] else np.inf
+    for site in plan:
+        for entry in entries(starts, site):
+            nearest[clients[entry]] = min(nearest[clients[entry]], costs[entry])
+    for g in range(len(totals)):
+        totals[g] = 0.0
+    for p in range(len(nearest)):
+        for entry in entries(rows.starts, p):
+            totals[rows.ids[entry]] += rows.value[entry] * nearest[p]
+    worst = 0.0
+    for total in totals:
+        worst = max(worst, total)
+    return worst

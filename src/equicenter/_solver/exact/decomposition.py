@@ -12,7 +12,7 @@ and whatever each tree gains comes on top.
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +32,17 @@ _ROOTS_AT_ONCE = 4
 _HEADROOM = 0.4  # A price may rise by this share of the way from the cheapest pair to it.
 
 
+class _Pairs(NamedTuple):
+    """Client by client, cheapest first. Costs are weighted by the multipliers."""
+
+    clients: Ints
+    sites: Ints
+    costs: Floats
+
+    def only(self, which: Any) -> "_Pairs":
+        return _Pairs(*(values[which] for values in self))
+
+
 class Decomposition:
     def __init__(
         self, lagrangian: LagrangianDual, core: Core, floor: float, most_clients: int
@@ -43,71 +54,80 @@ class Decomposition:
         self._cutoff = min(self._root.cutoff, incumbent.cost * (1 - CUTOFF_MARGIN))
         self._opening, self._rows = model.opening.among(core.columns), model.groups.counted
         self._u = (model.groups.matrix @ self._root.group_multipliers)[self._rows]
-        prices, (starts, sites, costs) = self._root.prices[self._rows], core.lists.by_client
-        client, n_sites = np.repeat(np.arange(len(prices)), np.diff(starts)), len(core.columns)
-        allowed = core.weights.heaviest[client] * costs < self._cutoff * (1 + CUTOFF_MARGIN)
-        client, sites = client[allowed], sites[allowed].astype(np.int64)
-        costs = self._u[client] * costs[allowed]
-        gains, surplus = root.gains[core.columns], np.maximum(prices[client] - costs, 0)
+        prices, pairs = self._root.prices[self._rows], self._allowed_pairs()
+        gains = root.gains[core.columns]
         ranked = np.sort(np.delete(gains, core.kept))[::-1]
         self._scale = mu = float(ranked[self._opening.n_free - 1 :][:2].mean())
-
-        shares = lagrangian.shares[core.columns]
-        fractional = (shares > LEAST_BRANCHING_SHARE) & (shares < 1 - LEAST_BRANCHING_SHARE)
-        order = np.lexsort((np.abs(gains - mu), ~fractional))
-        gaining = surplus > 0
-        owners = _merge_clients(client[gaining], sites[gaining], order, len(prices), most_clients)
-        # Only a part with a fractional site gets a tree. Its lists must reach its prices.
-        needy = np.unique(owners[client[gaining & fractional[sites]]])
-        listed = prices <= self._u * core.lists.cap
-        owners = np.where(np.isin(owners, needy) & listed, np.searchsorted(needy, owners), -1)
+        owners = self._owners(pairs, prices, lagrangian.shares[core.columns], gains, most_clients)
         self.largest = int(np.bincount(owners + 1, minlength=2)[1:].max())
         self._rest = float(prices[owners < 0].sum())
 
-        cheapest = np.full(len(prices), np.inf)
-        np.minimum.at(cheapest, client, costs)
-        self._base = np.minimum(cheapest, prices)
+        self._base = prices.copy()  # Each client's price lies between this and its top.
+        np.minimum.at(self._base, pairs.clients, pairs.costs)
         tops = prices + _HEADROOM * np.maximum(prices - self._base, mu * model.k / len(prices))
         tops = np.minimum(tops, self._u * core.lists.cap)
-        inside = (owners[client] >= 0) & (costs < tops[client])
-        client, sites, costs, surplus = (
-            values[inside] for values in (client, sites, costs, surplus)
-        )
-        at, shape = (owners[client], sites), (len(needy), n_sites)
-        own, claims = (sparse.csr_array((v, at), shape) for v in (surplus, tops[client] - costs))
-        taken, claimed = own.sum(axis=0), claims.sum(axis=0)
-        self._gains = np.maximum(gains - taken, 0)  # Of the clients that are in no part.
-        available = np.maximum(mu - self._gains, 0)
-        available[core.kept] = 0
-        # Where the parts gain more than is available, each is charged its share of that.
-        cut = np.divide(available, taken, out=np.ones(n_sites), where=taken > available)
-        spare = np.divide(
-            (available - taken).clip(0), claimed, out=np.zeros(n_sites), where=claimed > 0
-        )
-        charges = own.data * cut[own.indices] + claims.data * spare[own.indices]
-        self._gains += np.bincount(own.indices, charges, n_sites)
-
+        pairs = pairs.only((owners[pairs.clients] >= 0) & (pairs.costs < tops[pairs.clients]))
+        charges = self._share_out(pairs, owners, prices, tops, gains)
         self._parts: list[tuple[Ints, Ints, Floats]] = []
         self._waiting: list[Covering] = []
-        by_part = np.argsort(owners[client], kind="stable")
-        edges = owners[client][by_part].searchsorted(np.arange(len(needy) + 1))
-        for number in range(len(needy)):
-            span, pairs = (
-                slice(*own.indptr[number : number + 2]),
-                by_part[slice(*edges[number : number + 2])],
-            )
-            members, local = np.flatnonzero(owners == number), own.indices[span]
-            if len(members):
-                self._parts.append((members, local, charges[span]))
-                near = (
-                    members.searchsorted(client[pairs]),
-                    local.searchsorted(sites[pairs]),
-                    costs[pairs] / mu,
-                )
-                limits = self._base[members] / mu, tops[members] / mu
-                self._waiting.append(_radius_formulation(*near, *limits, charges[span] / mu))
+        self._formulate(pairs, owners, tops, charges)
         self._trees: list[LpTree] = []
         self.bound, self._allowed = -math.inf, 0.0
+
+    def _allowed_pairs(self) -> _Pairs:
+        starts, sites, costs = self._core.lists.by_client
+        clients = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        allowed = self._core.weights.heaviest[clients] * costs < self._cutoff * (1 + CUTOFF_MARGIN)
+        return _Pairs(clients, sites.astype(np.int64), self._u[clients] * costs).only(allowed)
+
+    def _owners(
+        self, pairs: _Pairs, prices: Floats, shares: Floats, gains: Floats, most_clients: int
+    ) -> Ints:
+        """Each client's part, or -1. Only a part with a fractional site is worth a tree."""
+        fractional = (shares > LEAST_BRANCHING_SHARE) & (shares < 1 - LEAST_BRANCHING_SHARE)
+        order = np.lexsort((np.abs(gains - self._scale), ~fractional))
+        clients, sites, _ = pairs.only(pairs.costs < prices[pairs.clients])
+        owners = _merge_clients(clients, sites, order, len(prices), most_clients)
+        needy = np.unique(owners[clients[fractional[sites]]])
+        listed = prices <= self._u * self._core.lists.cap
+        return np.where(np.isin(owners, needy) & listed, np.searchsorted(needy, owners), -1)
+
+    def _share_out(
+        self, pairs: _Pairs, owners: Ints, prices: Floats, tops: Floats, gains: Floats
+    ) -> sparse.csr_array:
+        """The charges, by part and site. Sets the gains that the sites have with those."""
+        (clients, sites, costs), n_sites = pairs, len(gains)
+        own, claims = (
+            sparse.csr_array((values, (owners[clients], sites)), (owners.max() + 1, n_sites))
+            for values in (np.maximum(prices[clients] - costs, 0), tops[clients] - costs)
+        )
+        taken, claimed = own.sum(axis=0), claims.sum(axis=0)
+        outside = np.maximum(gains - taken, 0)  # Of the clients that are in no part.
+        available = np.maximum(self._scale - outside, 0)
+        available[self._core.kept] = 0
+        # Where the parts gain more than is available, each is charged its share of that.
+        cut = np.divide(available, taken, out=np.ones(n_sites), where=taken > available)
+        left = (available - taken).clip(0)
+        spare = np.divide(left, claimed, out=np.zeros(n_sites), where=claimed > 0)
+        own.data = own.data * cut[own.indices] + claims.data * spare[own.indices]
+        self._gains = outside + np.bincount(own.indices, own.data, n_sites)
+        return own
+
+    def _formulate(self, pairs: _Pairs, owners: Ints, tops: Floats, charges: Any) -> None:
+        """Make each part's covering program, in units of μ."""
+        mu, by_part = self._scale, np.argsort(owners[pairs.clients], kind="stable")
+        edges = owners[pairs.clients][by_part].searchsorted(np.arange(charges.shape[0] + 1))
+        for number in range(charges.shape[0]):
+            if len(members := np.flatnonzero(owners == number)):
+                span = slice(*charges.indptr[number : number + 2])
+                sites, charged = charges.indices[span], charges.data[span]
+                own = pairs.only(by_part[slice(*edges[number : number + 2])])
+                near = members.searchsorted(own.clients), sites.searchsorted(own.sites)
+                limits = self._base[members] / mu, tops[members] / mu
+                self._parts.append((members, sites, charged))
+                self._waiting.append(
+                    _radius_formulation(*near, own.costs / mu, *limits, charged / mu)
+                )
 
     @property
     def finished(self) -> bool:

@@ -82,7 +82,8 @@ def reduced_core(lagrangian: LagrangianDual) -> tuple[Core, float] | None:
     if clients.owners is not None or size > LISTS.comfortable:
         return None
     try:
-        core = build_core(incumbent, clients, np.flatnonzero(alive), lagrangian.dual.best.radii)
+        radii = lagrangian.dual.best.radii
+        core = build_core(incumbent, clients, np.flatnonzero(alive), radii, least_depth=2)
     except TooManyPairs:
         return None
     return core, bounds.min(where=~alive, initial=math.inf)

@@ -124,6 +124,7 @@ class IteratedLocalSearch:
         if several or work:
             self._move_to(self._plan.best)
             self.polish()
+        self._budget.spend(self.work)
 
     def polish(self) -> None:
         """Descend on the maximum itself."""

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from ..._runtime.arrays import Floats
+from ..._runtime.arrays import Bools, Floats
 from ..._runtime.budget import Budget
 from ..._runtime.threads import together
 from ..incumbent import Incumbent
 from ..parameters import SLICE_WORK, Schedule
 from ..reduction.core import Core
+from ..reduction.neighbor_lists import Ragged
 from . import volume
 
 _WORK_PER_THREAD = 2**18  # Less than this is not worth waking a thread for.
+_CACHED_ENTRIES, _HEAD_ROOM = 2**18, 1.1
 _LEAST_MOVE = 0.02  # Of the mean radius, so that a radius of 0 can grow.
 _RATE = 0.03  # Past its top, doubling a radius adds this share of a cluster's cost to its price.
 _HIGHEST_PRICE = 100  # Times the best plan's cost.
@@ -30,6 +32,8 @@ def relax(incumbent: Incumbent, core: Core, radii: Floats, cutoff: float) -> vol
     return volume.Relaxation(
         by_client=lists.by_client,
         by_site=lists.by_site,
+        heads=lists.by_client,
+        head_reach=np.full(len(radii), np.inf),
         weights=weights,
         limit=limit,
         top=top,
@@ -72,18 +76,43 @@ def ascend(
     enough: float,
     steps: int,
     budget: Budget,
+    among: Bools | None = None,
 ) -> None:
-    """Take `steps`, each on all cores where it is large; stop early at a value of `enough`."""
+    """Take `steps`, each on all cores where it is large; stop early at a value of `enough`.
+
+    Given `among`, other sites may be ignored, and the value is no bound until `reprice`.
+    """
+    if among is not None or relaxation.by_client.starts[-1] > _CACHED_ENTRIES:
+        relaxation = _with_heads(relaxation, dual.best.radii, among)
     while steps > 0 and dual.control[volume.VALUE] < enough:
         budget.check()
         work = int(dual.control[volume.WORK])
         if work < 2 * _WORK_PER_THREAD:
             batch = min(steps, SLICE_WORK // work) if work else 1
             volume.ascend(relaxation, dual, goal, enough, batch)
-            steps -= batch
         else:
+            batch = 1
             _shared_step(relaxation, dual, goal, 2 if work < 16 * _WORK_PER_THREAD else 8)
-            steps -= 1
+        steps -= batch
+        budget.spend(batch * dual.control[volume.WORK])
+
+
+def reprice(relaxation: volume.Relaxation, dual: volume.DualState) -> None:
+    """Take the best point's gains and value afresh, over every site."""
+    dual.control[volume.VALUE] = -np.inf
+    volume.ascend(relaxation, dual, 1.0, np.inf, 1)
+
+
+def _with_heads(
+    relaxation: volume.Relaxation, radii: Floats, among: Bools | None
+) -> volume.Relaxation:
+    """Most of each list lies beyond its radius, and skipping that wastes the memory's speed."""
+    rows, reach = relaxation.by_client, _HEAD_ROOM * (radii + relaxation.least_move)
+    size = rows.starts[-1] + 1
+    heads = Ragged(np.empty_like(rows.starts), np.empty(size, np.uint32), np.empty(size))
+    wanted = np.ones(len(relaxation.region), np.bool_) if among is None else among
+    volume.copy_heads(rows, reach, wanted, heads)
+    return relaxation._replace(heads=heads, head_reach=reach)
 
 
 def _shared_step(

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.arrays import Floats, Ints
+from ..._runtime.arrays import Bools, Floats, Ints
 from ..._runtime.heap import heap_push, heap_sink
 from ..._runtime.kernels import entries, kernel
 from ..parameters import STEPPING
@@ -33,6 +33,8 @@ VALUE, STEP, MIXING, MISSES, WORK = range(5)
 class Relaxation(NamedTuple):
     by_client: Ragged
     by_site: Ragged
+    heads: Ragged  # The first entries of `by_client`, packed so that they stay in the cache.
+    head_reach: Floats  # Per client: its head has the pairs that cost less than this.
     weights: Weights
     limit: Floats  # Per client: pairs that cost this much or more are not allowed.
     top: Floats  # Per client: no allowed pair costs more.
@@ -129,19 +131,43 @@ def begin_step(relaxation: Relaxation, dual: DualState, goal: float) -> None:
 @kernel
 def add_gains(relaxation: Relaxation, point: DualPoint, begin: int, end: int, gains: Floats) -> int:
     """Set `gains` to what a range of clients adds; return the number of pairs seen."""
-    starts, sites, costs = relaxation.by_client
     for site in range(len(gains)):
         gains[site] = 0.0
     work = 0
     for p in range(begin, end):
         u, price = point.u[p], point.prices[p]
         within = min(point.radii[p], relaxation.limit[p])
-        for entry in entries(starts, p):
-            if costs[entry] >= within:
-                break
-            gains[sites[entry]] += price - u * costs[entry]
-            work += 1
+        if within <= relaxation.head_reach[p]:
+            work += _add_row(relaxation.heads, p, within, price, u, gains)
+        else:
+            work += _add_row(relaxation.by_client, p, within, price, u, gains)
     return work
+
+
+@kernel
+def _add_row(rows: Ragged, p: int, within: float, price: float, u: float, gains: Floats) -> int:
+    starts, sites, costs = rows
+    work = 0
+    for entry in entries(starts, p):
+        if costs[entry] >= within:
+            break
+        gains[sites[entry]] += price - u * costs[entry]
+        work += 1
+    return work
+
+
+@kernel
+def copy_heads(rows: Ragged, reach: Floats, wanted: Bools, out: Ragged) -> None:
+    """Copy the entries below `reach` whose sites are wanted. `out` needs one spare entry."""
+    size = np.uint64(0)
+    for p in range(len(reach)):
+        out.starts[p] = size
+        for entry in entries(rows.starts, p):
+            if rows.value[entry] >= reach[p]:
+                break
+            out.ids[size], out.value[size] = rows.ids[entry], rows.value[entry]
+            size += np.uint64(wanted[rows.ids[entry]])
+    out.starts[len(reach)] = size
 
 
 @kernel

@@ -22,7 +22,7 @@ from .neighbor_lists import (
 
 # Lists reach a client's 12th nearest centre while they stay below this share of the small size,
 # and so on.
-_DEPTHS, _LEAST_DEPTH = ((12, 0.2), (6, 0.75), (4, 4)), 3
+_DEPTHS = ((12, 0.2), (6, 0.75), (4, 4))
 
 
 class CoreClients(NamedTuple):
@@ -77,13 +77,17 @@ def expected_entries(n_rows: int, n_columns: int, k: int, depth: int = 4) -> flo
 
 
 def build_core(
-    incumbent: Incumbent, clients: CoreClients, columns: Ints, radii: Floats | None = None
+    incumbent: Incumbent,
+    clients: CoreClients,
+    columns: Ints,
+    radii: Floats | None = None,
+    least_depth: int = 3,
 ) -> Core:
     """Of `columns` and the best plan. Lists reach past that plan's nearer centres, and `radii`."""
     model, rows, k = incumbent.model, clients.rows, incumbent.model.k
     columns = np.union1d(columns, incumbent.plan)
     entries = partial(expected_entries, len(rows), len(columns), k)
-    depth = next((d for d, share in _DEPTHS if entries(d) < share * LISTS.small), _LEAST_DEPTH)
+    depth = next((d for d, share in _DEPTHS if entries(d) < share * LISTS.small), least_depth)
     most = max(LISTS.largest, 2 * depth * len(rows))
     require_memory(
         BYTES_PER_ENTRY * min(most, entries(depth)),
