@@ -1,11 +1,15 @@
-"""Published optima, proofs, many groups and feasibility. Every bound is held to its optimum."""
+"""Published optima, proofs, many groups and feasibility. Every bound is rechecked."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import datasets
+import numpy as np
 import pandas as pd
 from harness import print_table, run_tables, timed
+from sklearn.datasets import load_digits
 
 import equicenter as ec
 
@@ -13,18 +17,32 @@ import equicenter as ec
 SHORT, LONG = 29, 118
 
 
-def orlib_center(data: Path) -> None:
-    proven, times = 0, []
-    for row in datasets.orlib_optima(data).itertuples():
-        problem = ec.Problem.from_graph(
-            datasets.orlib_graph(data, row.instance), row.p, groups="each"
-        )
-        result = ec.solve(problem, gap=0)
-        assert result.lower_bound <= row.pcenter_opt <= result.cost
-        proven += result.status == "optimal"
-        times.append(result.seconds)
-    summary = [len(times), proven, f"{max(times):.2f} s", f"{sum(times):.1f} s"]
-    print_table(["Graphs", "Proven optimal", "Slowest", "Time in all"], [summary])
+def checked(problem: ec.Problem, **settings: Any) -> ec.Result:
+    result = ec.solve(problem, **settings)
+    assert ec.verify(problem, result) == result.lower_bound
+    return result
+
+
+def orlib(data: Path) -> None:
+    def row(name: str, column: str, **options: Any) -> list[object]:
+        proven, solving, checking = 0, [], 0.0
+        for graph in datasets.orlib_optima(data).itertuples():
+            edges = datasets.orlib_graph(data, graph.instance)
+            problem = ec.Problem.from_graph(edges, graph.p, **options)
+            result = ec.solve(problem, gap=0)
+            bound, seconds = timed(partial(ec.verify, problem, result))
+            assert result.lower_bound == bound <= getattr(graph, column) <= result.cost
+            proven, checking = proven + (result.status == "optimal"), checking + seconds
+            solving.append(result.seconds)
+        return [name, proven, f"{max(solving):.2f} s", f"{sum(solving):.1f} s", f"{checking:.1f} s"]
+
+    print_table(
+        ["40 graphs", "Proven optimal", "Slowest", "Time in all", "`verify`"],
+        [
+            row("p-median", "pmedian_opt", aggregate="sum"),
+            row("p-center", "pcenter_opt", groups="each"),
+        ],
+    )
 
 
 def against_published(name: str, runs: list[tuple[int, float, ec.Result]]) -> list[object]:
@@ -51,7 +69,7 @@ def median_runs(data: Path, name: str, limit: float, only: tuple[int, ...] = ())
     for row in pd.read_csv(data / "tsplib" / "pmedian.csv").itertuples():
         if row.instance == name and (not only or row.p in only):
             problem = ec.Problem.from_matrix(table, row.p, aggregate="sum")
-            result = ec.solve(problem, gap=0.0005, time_limit=limit)
+            result = checked(problem, gap=0.0005, time_limit=limit)
             assert result.lower_bound <= row.value
             yield row.p, row.value, result
 
@@ -77,43 +95,78 @@ def tsplib_center(data: Path) -> None:
     for row in (
         pd.read_csv(data / "tsplib" / "pcenter.csv").query("instance == 'u1060'").itertuples()
     ):
-        result = ec.solve(ec.Problem.from_points(points, row.p, groups="each"), time_limit=SHORT)
+        result = checked(ec.Problem.from_points(points, row.p, groups="each"), time_limit=SHORT)
         assert result.lower_bound <= row.radius + 0.005  # Published to two decimals.
         runs.append((row.p, row.radius, result))
     print_table(HEADER, [against_published("u1060", runs)])
 
 
+PROOF_HEADER = ["Case", "Cost", "Gap", "Gap of the certificate", "Time", "`verify`", "Proof"]
+
+
+def with_proof(name: str, problem: ec.Problem, **settings: Any) -> list[object]:
+    result = ec.solve(problem, **settings)
+    bound, seconds = timed(partial(ec.verify, problem, result))
+    assert bound == result.lower_bound
+    gaps = f"{result.gap:.2%}", f"{1 - result.certificate.bound / result.cost:.2%}"
+    proof = result.proof and f"{result.proof.kind}, {result.proof.nbytes / 1e6:.1f} MB"
+    times = f"{result.seconds:.1f} s", f"{seconds:.1f} s"
+    return [name, f"{result.cost:.6f}", *gaps, *times, proof or "none"]
+
+
 def groups(data: Path) -> None:
     def rows() -> Iterator[list[object]]:
-        denver = datasets.census(data, "denver")
-        tracts = datasets.census_problem(
-            denver, 20, groups=denver.geoid.str[:11], weights=denver.total
-        )
-        blocks = datasets.census_problem(datasets.census(data, "providence").iloc[::7], 10)
+        for k in (10, 25):
+            problem = datasets.census_problem(datasets.census(data, "providence"), k)
+            yield with_proof(f"Providence, 8 groups, k = {k}, `gap=0`", problem, gap=0)
         times, deciles = datasets.belo_horizonte(data)
-        for name, problem, gap in (
-            ("Every seventh Providence block, 8 groups, k = 10, `gap=0`", blocks, 0),
-            (f"Denver, {len(tracts.group_names)} tracts as groups, k = 20", tracts, 0.01),
-            (
-                "Belo Horizonte, absent pairs unreachable, k = 10, `gap=0.03`",
-                ec.Problem.from_matrix(times, 10, **deciles),
-                0.03,
-            ),
-        ):
-            result = ec.solve(problem, gap=gap)
-            checked = 1 - ec.verify(problem, result) / result.cost
-            yield [
-                name,
-                f"{result.cost:.6f}",
-                f"{result.gap:.2%}",
-                f"{checked:.2%}",
-                result.status,
-                f"{result.seconds:.1f} s",
-            ]
+        name = "Belo Horizonte, absent pairs unreachable, k = 10, `gap=0.03`"
+        yield with_proof(name, ec.Problem.from_matrix(times, 10, **deciles), gap=0.03)
         least_k, seconds = timed(lambda: refusal(ec.Problem.from_matrix(times, 4, **deciles)))
-        yield ["The same, k = 4", "", "", "", f"infeasible; {least_k} would do", f"{seconds:.1f} s"]
+        yield [
+            f"The same, k = 4: infeasible; {least_k} would do",
+            "",
+            "",
+            "",
+            f"{seconds:.1f} s",
+            "",
+            "",
+        ]
 
-    print_table(["Case", "Cost", "Gap", "Gap of the certificate", "Outcome", "Time"], rows())
+    print_table(PROOF_HEADER, rows())
+
+
+def tracts(data: Path) -> None:
+    def row(city: str, k: int) -> list[object]:
+        table = datasets.census(data, city.lower())
+        problem = datasets.census_problem(
+            table, k, groups=table.geoid.str[:11], weights=table.total
+        )
+        name = f"{city}, {len(problem.group_names)} tracts as groups, k = {k}, `time_limit=60`"
+        return with_proof(name, problem, time_limit=60)
+
+    print_table(PROOF_HEADER, (row(*case) for case in [("Providence", 5), ("Denver", 20)]))
+
+
+def defaults(_: Path) -> None:
+    """Gaps that are out of reach: a run with default settings, and one that is given 60 s."""
+    points, digits = np.random.default_rng(0).normal(size=(5000, 10)), load_digits()
+    problems = {
+        "5,000 synthetic Gaussian points in 10 dimensions, k = 8": ec.Problem.from_points(
+            points, 8, z=2
+        ),
+        "Digits by label, k = 10": ec.Problem.from_points(
+            digits.data, 10, z=2, groups=digits.target
+        ),
+    }
+    print_table(
+        PROOF_HEADER,
+        (
+            with_proof(case, problem, **settings)
+            for name, problem in problems.items()
+            for case, settings in ((name, {}), ("The same, `time_limit=60`", {"time_limit": 60}))
+        ),
+    )
 
 
 def refusal(problem: ec.Problem) -> int | None:
@@ -125,5 +178,5 @@ def refusal(problem: ec.Problem) -> int | None:
 
 
 if __name__ == "__main__":
-    tables = orlib_center, tsplib_median, tsplib_large, tsplib_center, groups
+    tables = orlib, tsplib_median, tsplib_large, tsplib_center, groups, tracts, defaults
     run_tables(__doc__, {table.__name__.replace("_", "-"): table for table in tables})

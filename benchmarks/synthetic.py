@@ -1,0 +1,45 @@
+"""Large synthetic problems. Each function makes the data, and returns a builder of its problem."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+import equicenter as ec
+
+Builder = Callable[[], ec.Problem]
+
+
+def town(n: int, k: int, candidates: int | None) -> Builder:
+    people = ec.instances.town(n)
+    sites = people.sites(candidates) if candidates else None
+    return lambda: people.problem(k, candidates=sites)
+
+
+def embeddings(n: int, axes: int, candidates: int) -> Builder:
+    """Overlapping topics, each favoured by one of five groups."""
+    rng = np.random.default_rng(0)
+    topics = rng.integers(0, 60, n)
+    points = rng.normal(size=(60, axes))[topics] + rng.normal(size=(n, axes))
+    labels = np.where(rng.random(n) < 0.6, topics % 5, rng.integers(0, 5, n))
+    return lambda: ec.Problem.from_points(points, 20, candidates=points[:candidates], groups=labels)
+
+
+def roads(height: int, width: int, candidates: int) -> Builder:
+    """A street grid with a tenth of its cross streets missing, and a fast road every 25 blocks."""
+    rng = np.random.default_rng(0)
+    nodes = np.arange(height * width).reshape(height, width)
+    tails = np.concatenate([nodes[:, :-1].ravel(), nodes[:-1].ravel()])
+    heads = np.concatenate([nodes[:, 1:].ravel(), nodes[1:].ravel()])
+    along = heads == tails + 1
+    fast = np.where(along, tails // width, tails % width) % 25 == 0
+    lengths = rng.uniform(0.5, 1.5, len(tails)) / np.where(fast, 2.5, 1)
+    built = along | fast | (rng.random(len(tails)) > 0.1)
+    graph = sparse.csr_array((lengths[built], (tails[built], heads[built])), (nodes.size,) * 2)
+    labels = (
+        (3 * (nodes.ravel() % width) / width + rng.normal(0, 0.7, nodes.size))
+        .clip(0, 3.9)
+        .astype(int)
+    )
+    sites = rng.choice(nodes.size, candidates, replace=False)
+    return lambda: ec.Problem.from_graph(graph, 20, candidates=sites, groups=labels)
