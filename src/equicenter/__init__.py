@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._analysis.certify import certify as certify
     from ._analysis.comparison import Comparison as Comparison
     from ._analysis.comparison import compare as compare
     from ._analysis.sweep import sweep as sweep
@@ -44,6 +45,7 @@ _HOMES = {
     "TradeoffResult": "_analysis.tradeoff",
     "UndecidedError": "_model.errors",
     "VerificationError": "_model.errors",
+    "certify": "_analysis.certify",
     "compare": "_analysis.comparison",
     "coreset": "approx._coreset",
     "evaluate": "_evaluate",

@@ -4,11 +4,16 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from ._model.defaults import GAP, TIME_LIMIT
 from ._model.errors import InputError
+from ._model.model import Model
 from ._model.problem import Problem, model_of
 from ._model.result import Progress, Result
+from ._model.sources import PointSource
 from ._solver.driver import Request
+from ._solver.parameters import BOXING
 
 # The module whose `solve` is each method: with listed candidates, and with centres anywhere.
 _METHODS = {
@@ -56,4 +61,21 @@ def solve(
     if not isinstance(method, str) or method not in _METHODS:
         raise InputError(f"method is {method!r}. Choose one of {', '.join(_METHODS)}.")
     request = Request(method, gap, time_limit, seed, epsilon, start, progress)
-    return request.run(import_module(_METHODS[method][model.anywhere], __package__).solve, model)
+    module = _METHODS[method][model.anywhere]
+    if method == "auto" and _has_too_many_pairs(model):
+        module = "._solver.continuous.snapping"
+    return request.run(import_module(module, __package__).solve, model)
+
+
+def _has_too_many_pairs(model: Model) -> bool:
+    """Whether free centres and boxes should go before any pass over the listed candidates."""
+    source, n_clients = model.source, len(model.groups.counted)
+    return (
+        n_clients * model.n_candidates >= BOXING.least_pairs
+        and min(n_clients, model.n_candidates) >= BOXING.least_points_per_center * model.k
+        and isinstance(source, PointSource)
+        and isinstance(source.clients, np.ndarray)
+        and source.clients.shape[1] <= BOXING.few_axes
+        and not (model.anywhere or model.opening.keep or model.groups.each)
+        and model.assignment.limit == np.inf
+    )

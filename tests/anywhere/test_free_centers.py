@@ -39,7 +39,7 @@ def test_one_centre_is_the_convex_optimum(p, z):
     keywords = {"group_weights": WEIGHTS, "aggregate": "sum", "metric": "minkowski", "p": p}
     found = solved(anywhere(POINTS, 1, z=z, **keywords))
     assert found.cost == pytest.approx(best, rel=1e-5)
-    assert 0.8 * best / (2 if p == z == 2 else 2**z) <= found.lower_bound <= best
+    assert 0.98 * best <= found.lower_bound <= best
 
 
 @pytest.mark.parametrize("metric", ["manhattan", "chebyshev"])
@@ -67,7 +67,7 @@ def test_k_means_on_a_line_matches_every_split(seed):
     best = min(sum(part.var() * len(part) for part in parts) for parts in splits) / 25
     found = solved(anywhere(line, 3, z=2))
     assert found.cost == pytest.approx(best)
-    assert 0.45 * best <= found.lower_bound <= best
+    assert 0.99 * best <= found.lower_bound <= best
 
 
 @pytest.mark.parametrize("z", [1, 2])
@@ -125,7 +125,7 @@ def test_many_clients_beat_centres_on_the_clients_on_any_threads(monkeypatch):
         outcomes.add((found.center_points.tobytes(), found.lower_bound))
     listed = ec.solve(town.problem(3, z=2), method="local")
     assert len(outcomes) == 1
-    assert 0.4 * listed.cost < found.lower_bound < found.cost < listed.cost
+    assert 0.99 * found.cost <= found.lower_bound < found.cost < listed.cost
     assert found.certificate.cutoff == np.inf
 
 

@@ -41,3 +41,35 @@ def test_a_plan_that_strands_someone_names_them():
 )
 def test_wrong_sites_are_refused(sites, part):
     assert part in evaluate("--open", sites).refusal()
+
+
+def test_sites_are_bounded():
+    answer = evaluate("--open", "a,b", "--bound", "--gap", 0, "--json").json
+    assert (answer["centers"], answer["cost"]) == (["a", "b"], 9)
+    assert answer["lower_bound"] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("scaling", [(), ("--standardize",)])
+def test_free_centres_are_scored_bounded_and_saved(scaling):
+    options = ("--anywhere", "--centers", write("mine.csv", "x\n0.5\n10\n"), "-z", 2, *scaling)
+    scored = evaluate(*options, "--json").json
+    bounded = evaluate(*options, "--bound", "--out", "plan", "--json").json
+    assert bounded["cost"] == scored["cost"]
+    assert [x for (x,) in bounded["center_points"]] == pytest.approx([0.5, 10])
+    assert 0.25 <= bounded["gap"] <= 0.26  # At 0.75, the near group would pay 3/16 and not 1/4.
+    assert run("verify", "plan", "--json").json["checked_bound"] == bounded["lower_bound"]
+    assert "25.00% less" in evaluate(*options, "--bound").out
+
+
+@pytest.mark.parametrize(
+    ("options", "part"),
+    [
+        ((), "--open"),
+        (("--centers", "demand.csv"), "--anywhere"),
+        (("--anywhere", "--open", "a"), "--centers"),
+        (("--open", "a", "--out", "plan"), "--bound"),
+        (("--open", "a", "--exclude", "a", "--bound"), "excluded"),
+    ],
+)
+def test_options_that_do_not_fit_are_refused(options, part):
+    assert part in evaluate(*options).refusal()

@@ -95,6 +95,24 @@ def solve_files(
         raise SystemExit(INTERRUPTED)
 
 
+def certify_plan(
+    dataset: Dataset, centers: Any, search: dict[str, Any], folder: OutFolder | None, as_json: bool
+) -> None:
+    """Deliver a plan of the user's own as a result, with a bound."""
+    from .._analysis.certify import certify
+
+    problem = dataset.problem(len(centers))
+    with naming_clients(dataset.legend.client_ids), live_progress() as progress:
+        result = certify(problem, centers, progress=progress, **search)
+    run = _Run(dataset, problem, result, result.status == "interrupted", ())
+    if dataset.baseline is not None and not run.interrupted:
+        _compare(run, dataset, problem, search)
+    with holding_ctrl_c() as interrupts:
+        _deliver(run, search, folder, as_json)
+    if run.interrupted or interrupts:
+        raise SystemExit(INTERRUPTED)
+
+
 def _compare(run: _Run, dataset: Dataset, problem: Problem, search: dict[str, Any]) -> None:
     from .._analysis.comparison import compare, time_left
 

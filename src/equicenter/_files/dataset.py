@@ -188,6 +188,14 @@ def load_sites(tables: Tables, options: DataOptions, found: Names | None = None)
     return read_sites(table, site_id_column(table, found, options), options)
 
 
+def read_free_centers(path: str, dataset: Dataset) -> np.ndarray:
+    """The points of a table with the demand's coordinate columns, in the problem's own units."""
+    options = dataclasses.replace(dataset.options, sites=path, anywhere=False)
+    sites, scaling = load_sites(Tables(options), options), dataset.legend.scaling
+    assert sites is not None and sites.points is not None
+    return sites.points if scaling is None else (sites.points - scaling[0]) / scaling[1]
+
+
 def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
     sites = load_sites(tables, options) or demand
     assert demand.points is not None and sites.points is not None

@@ -14,6 +14,6 @@ A method improves an `Incumbent`. There are three, and the other packages are th
     discrete     listed candidates: `heuristics` find plans, `lagrangian` bounds them, and
                  `exact` closes the gap, all on what `reduction` keeps of the problem;
                  `covering` decides feasibility and k-center
-    continuous   centres anywhere
+    continuous   centres anywhere, which `boxes` bounds; also a first try for very many candidates
     blockwise    clients on other machines: `discrete` on an aggregation of them
 """

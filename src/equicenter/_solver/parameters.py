@@ -55,6 +55,24 @@ class GivingUp:
     last_searches: float = 2e9  # The work then spent on the plan alone.
 
 
+@dataclass
+class Boxing:
+    """The bound by boxes. Its work is counted in clients that are visited."""
+
+    least_pairs: int = 2**34  # Of a client and a listed candidate. Fewer are scanned instead.
+    least_points_per_center: int = 2_000  # Sparser candidates fall short of free centres.
+    few_axes: int = 3  # Up to here, boxes are cheap.
+    moderate_axes: int = 6  # Up to here, they are tried with no smaller subspace first.
+    most_axes: int = 16
+    subspaces: tuple[int, ...] = (2, 3, 4, 6, 9, 12, 16)
+    most_cells: int = 2**17
+    first_proof_after: float = 5e8  # Pairs visited in the search for prices.
+    modest_work: float = 1.5e8  # For a cover that would narrow the gap, and not close it.
+    modest_work_per_client: float = 1e4
+    closing_factor: float = 20  # So much more is allowed for one that would close it.
+    spare_work: int = 80_000_000  # For narrowing it beyond what was asked.
+
+
 class Stepping(NamedTuple):
     """The volume algorithm. A tuple, because kernels read it."""
 
@@ -78,5 +96,6 @@ class Schedule(NamedTuple):
 
 LISTS, AGGREGATING, SEARCHING, STEPPING = ListSizes(), Aggregating(), Searching(), Stepping()
 GIVING_UP = GivingUp()
+BOXING = Boxing()
 ROOT_SCHEDULE, NODE_SCHEDULE = Schedule(0.02, 0.3, 0.84, 50), Schedule(0.2, 0.2, 0.8, 25)
 NARROW_SCHEDULE = Schedule(0.1, 0.15, 0.7, 50)  # For nodes that ascend on a working set.

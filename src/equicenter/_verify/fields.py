@@ -48,6 +48,12 @@ class Fields:
     def floats(self, name: str, *shape: int | None) -> Floats:
         return self.amounts(name, *shape).astype(np.float64, copy=False)
 
+    def within_one(self, name: str, *shape: int) -> Floats:
+        """Between −1 and 1, up to rounding."""
+        array = self._shaped(name, (np.float64,), shape)
+        require((np.abs(array) <= 1.001).all(), f"The proof is damaged: {name} is out of range.")
+        return array
+
     def whole(
         self, name: str, length: int | None = None, least: int = 0, below: int = 2**31
     ) -> Array:

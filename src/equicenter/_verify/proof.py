@@ -6,7 +6,7 @@ import numpy as np
 
 from .._model.model import Model
 from .._model.proof import Proof
-from . import cuts, parts, tree
+from . import boxes, cuts, parts, tree
 from .dual import heaviest_weights
 from .fields import Fields
 from .meter import Meter
@@ -33,12 +33,13 @@ def _separation_bound(model: Model, fields: Fields, needed: float, meter: Meter)
     return float(plain_costs(model, np.array([least * (1 - 1e-13)]))[0])
 
 
-# For each kind: its arrays, its checker, and whether it is for centres anywhere.
+# For each kind: its arrays, its checker, and whether it is for centres anywhere (None: either).
 _KINDS = {
     "tree": (tree.ARRAYS, tree.tree_bound, False),
     "parts": (parts.ARRAYS, parts.parts_bound, False),
     "cuts": (cuts.ARRAYS, cuts.cuts_bound, False),
     "separation": (("clients",), _separation_bound, True),
+    "boxes": (boxes.ARRAYS, boxes.boxes_bound, None),
 }
 
 
@@ -51,7 +52,7 @@ def replay(model: Model, proof: Proof, needed: float, meter: Meter) -> float:
         "If it is not damaged, upgrade equicenter.",
     )
     names, bound_of, anywhere = _KINDS[proof.kind]
-    require(model.anywhere == anywhere, "The proof is of another problem.")
+    require(anywhere in (None, model.anywhere), "The proof is of another problem.")
     meter.subject = "proof"
     with np.errstate(over="ignore", invalid="ignore"):
         bound = bound_of(model, Fields(proof, model, names), needed, meter)

@@ -11,7 +11,8 @@ from .._model.errors import InputError
 from .._model.sources import as_dense
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
-from .._solver.continuous.method import place_and_bound
+from .._solver.continuous.medoid_bound import prove_by_medoids
+from .._solver.continuous.method import place
 from .._solver.continuous.placement import Placement
 from .._solver.driver import Request
 from .._solver.incumbent import Incumbent
@@ -40,7 +41,9 @@ def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> N
             f'dimensions, but {fault}. Use the method "auto", or list candidates.'
         )
     with incumbent.budget.until_stopped():
-        placement = place_and_bound(incumbent, request, rng)
+        placement = place(incumbent, request.start, rng)
+        if placement and incumbent.cost > 0:
+            prove_by_medoids(incumbent, placement, rng)
         while placement and incumbent.cost > 0:
             before = incumbent.cost
             _search_grid(incumbent, placement, epsilon, rng)

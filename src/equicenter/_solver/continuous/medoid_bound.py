@@ -18,6 +18,7 @@ from ..lagrangian.pricing import certify
 from ..proofs import make_proof
 from ..reduction.aggregation import Aggregation
 from ..tolerances import ROUNDING
+from .placement import Placement
 
 _GAP = 0.04  # Of the problem on the clients. The divisor loses far more.
 _EVEN_SHARE = 0.02  # Of the multipliers, so that every client keeps some weight.
@@ -26,7 +27,12 @@ _COORDINATES_PER_SECOND = 3e9
 _ALWAYS_AFFORDABLE_SECONDS = 10
 
 
-def prove_bound(
+def prove_by_medoids(incumbent: Incumbent, placement: Placement, rng: np.random.Generator) -> None:
+    with incumbent.phase("bound from medoids"):
+        _prove(incumbent, placement.multipliers, placement.cells, rng)
+
+
+def _prove(
     incumbent: Incumbent, multipliers: Floats, cells: Aggregation | None, rng: np.random.Generator
 ) -> None:
     model, budget = replace(incumbent.model, anywhere=False), incumbent.budget

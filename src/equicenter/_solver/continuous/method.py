@@ -7,34 +7,31 @@ from ..._model.model import Model
 from ..._model.result import Evaluation
 from ..._model.sources import as_dense
 from ..._runtime.arrays import Floats
+from ..boxes.bound import prove_by_boxes
+from ..boxes.space import fits_in_space
 from ..driver import Request
 from ..heuristics.seeding import seeded
 from ..incumbent import Incumbent
 from ..parameters import AGGREGATING
 from ..reduction.aggregation import Aggregation, aggregate_clients, cell_count
-from .medoid_bound import prove_bound
+from .medoid_bound import prove_by_medoids
 from .placement import Placement
 
+_BEYOND_MEDOIDS = 0.9  # Of the cost.
 _EVEN_CELLS = 8  # A power of the width that outweighs the mass: in k-center, only the far count.
 
 
 def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> None:
     with incumbent.budget.until_stopped():
-        place_and_bound(incumbent, request, rng)
-    if incumbent.lower_bound > 0 and incumbent.bound_source == "certificate" and not incumbent.done:
-        incumbent.notes.append(
-            "With centres anywhere the bound is weak: it is that of centres on the clients, "
-            f"divided by {incumbent.model.anywhere_divisor:g}. The plan is a local optimum, and "
-            "may be far nearer the best than the gap says."
-        )
+        placement = place(incumbent, request.start, rng)
+        if placement and request.method != "local" and incumbent.cost > 0:
+            _bound(incumbent, placement, rng)
 
 
-def place_and_bound(
-    incumbent: Incumbent, request: Request, rng: np.random.Generator
-) -> Placement | None:
+def place(incumbent: Incumbent, start: object, rng: np.random.Generator) -> Placement | None:
     """Returns the placement, unless the first plan cost nothing. May raise `Stop`."""
     model = incumbent.model
-    points = _first_points(model, request.start)
+    points = _first_points(model, start)
     if missing := model.k - len(points):
         drawn = seeded(incumbent, np.empty(0, np.int64), rng)[-missing:]
         points = np.vstack([points, as_dense(model.points.clients[drawn])])
@@ -45,12 +42,27 @@ def place_and_bound(
     incumbent.budget.check()
     sizes = {"points": len(model.groups.counted if cells is None else cells.representatives)}
     with incumbent.phase("placement", "no more gain", sizes.copy):
-        placement = Placement(incumbent, rng)
-        placement.search(cells)
-    if request.method != "local" and incumbent.cost > 0:
-        with incumbent.phase("bound from medoids"):
-            prove_bound(incumbent, placement.multipliers, cells, rng)
+        placement = Placement(incumbent, cells, rng)
+        placement.search()
     return placement
+
+
+def _bound(incumbent: Incumbent, placement: Placement, rng: np.random.Generator) -> None:
+    """By boxes, and by medoids too unless boxes leave them no chance. The likelier goes first."""
+    model = incumbent.model
+    medoids_first = model.groups.each or incumbent.distances.coordinates() is None
+    if medoids_first:
+        prove_by_medoids(incumbent, placement, rng)
+    reason = "the points have too many coordinates for boxes." if not incumbent.done else None
+    if reason and fits_in_space(model):
+        reason = prove_by_boxes(incumbent, placement.multipliers, rng, placement.search_among)
+    if reason and not medoids_first and incumbent.lower_bound < _BEYOND_MEDOIDS * incumbent.cost:
+        prove_by_medoids(incumbent, placement, rng)
+    if reason and not incumbent.done:
+        incumbent.notes.append(
+            f"The gap is wider than was asked: {reason} The plan is a local optimum, and may be "
+            "nearer the best than the gap says."
+        )
 
 
 def _first_points(model: Model, start: object) -> Floats:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._evaluate import with_centers
 from ..._model.sources import as_dense
 from ..._runtime.arrays import Floats
 from ..._runtime.sampling import draw
 from ..._runtime.threads import single_blas
-from ..discrete import optimise
+from ..discrete import optimise, solve_root
 from ..incumbent import Incumbent
 from ..reduction.aggregation import Aggregation
 from .descent import FINE, NO_SMOOTHING, ROUGH, SHARP, Iterate, descend, iterate_at, step, use_slack
@@ -18,13 +19,18 @@ _PATIENCE, _PATIENCE_PER_CENTER = 10, 6  # Perturbations in a row that gain noth
 _PERTURBATION_WORK, _LOOKS_PER_PERTURBATION = 8e9, 50
 _MOST_MOVED = 3
 _WORTHWHILE = 1e-4  # Of the cost.
+_WORTH_A_POLISH = 1e-3  # On cells, a smaller gain may be an error of theirs.
+_LISTED_GAP = 2e-3  # Of the choice among listed points.
 _MOST_OFFSET_GROUPS = 256  # With more, what cells miss of a group depends too much on the plan.
 
 
 class Placement:
     """Improves the incumbent's centres. Every method may raise `Stop`."""
 
-    def __init__(self, incumbent: Incumbent, rng: np.random.Generator) -> None:
+    def __init__(
+        self, incumbent: Incumbent, cells: Aggregation | None, rng: np.random.Generator
+    ) -> None:
+        self.cells = cells
         self._incumbent, self._rng, self._budget = incumbent, rng, incumbent.budget
         model = incumbent.model
         self._rows = model.groups.counted
@@ -34,8 +40,8 @@ class Placement:
         )
         self.multipliers = np.full(model.n_groups, 1 / model.n_groups)
 
-    def search(self, cells: Aggregation | None) -> None:
-        incumbent = self._incumbent
+    def search(self) -> None:
+        incumbent, cells = self._incumbent, self.cells
         starts = [incumbent.plan, self._best_on_clients(cells)]
         if incumbent.cost == 0:
             return
@@ -53,6 +59,25 @@ class Placement:
         self.polish(self._frame.leave(best.centers), best.multipliers if same_groups else None)
         if np.array_equal(incumbent.plan, unpolished):  # The cells ranked two plans wrongly.
             self.polish(unpolished, self.multipliers)
+
+    def search_among(self, sites: Floats) -> None:
+        """Choose k of these points, given as the metric embeds them, and descend from there."""
+        incumbent, model, cells = self._incumbent, self._incumbent.model, self.cells
+        if self._frame.spherical:
+            sites = self._frame.leave(sites[sites.any(axis=1)])
+        sites = np.vstack([incumbent.plan, sites])
+        if cells is not None:
+            model = cells.medoid_model(model, cells.merge(model.groups))
+        listed = replace(with_centers(model, sites), opening=model.opening)
+        found = solve_root(listed, self._budget, self._rng, _LISTED_GAP)
+        self._budget.check()
+        point_set = self._whole if cells is None else self._centroids(cells)
+        own, other = (
+            descend(point_set, iterate_at(point_set, self._enter(points)), SHARP, self._budget)
+            for points in (incumbent.plan, sites[found.plan])
+        )
+        if other.cost < own.cost * (1 - (0 if cells is None else _WORTH_A_POLISH)):
+            self.polish(self._frame.leave(other.centers), self.multipliers)
 
     def polish(self, points: Floats, multipliers: Floats | None = None) -> None:
         """Descend on every client until nothing more is gained."""
