@@ -47,6 +47,15 @@ def test_a_total_beside_a_subgroup_is_everyone(names):
     assert everyone(counts, *advice(said, "--as-given"))[0] == 1300
 
 
+def test_a_total_that_a_subgroup_exceeds_in_a_few_rows():
+    assert everyone({"total": [50, 50, 50, 50, 8], "poor": [9] * 5})[0] == 208
+    assert everyone({"total": [50, 50, 50, 8, 8], "poor": [9] * 5})[0] == 211
+    counts = {"total": [50, 50, 50, 50, 0], "poor": [9] * 5}
+    people, said = everyone(counts)
+    assert (people, "is 0 in a row" in said) == (245, True)
+    assert "total" not in everyone(counts, *advice(said, "--as-given"))[1]
+
+
 def test_a_column_that_is_the_sum_of_the_others_is_everyone():
     assert everyone({"a": [5, 9], "b": [2, 8], "c": [3, 1]})[0] == 14
 
@@ -273,9 +282,16 @@ def test_a_travel_table_of_formulas_does_not_cost_0():
 
 
 def test_formulas_with_values_or_in_unused_columns_do_no_harm():
-    outcome = solve(book(FORMULAS, {"=0*1": 0, "=2*2": 4}), *BY_GROUP)
-    assert (outcome.json["cost"], outcome.err) == (2, "")
+    outcome = solve(book(FORMULAS, {"=0*1": 1, "=2*2": 4}), *BY_GROUP)
+    assert (outcome.json["cost"], outcome.err) == (1.5, "")
     assert solve(book(FORMULAS), "--features", "n").err == ""
+    assert solve(book(FORMULAS, {"=2*2": 4}), "--features", "n").err == ""
+
+
+def test_a_stored_0_among_formulas_with_values_gets_a_warning():
+    outcome = solve(book(FORMULAS, {"=2*2": 4}), *BY_GROUP)
+    assert outcome.json["cost"] == 2
+    assert 'row 2, column "x": took the 0' in outcome.err
 
 
 @pytest.mark.parametrize("form", ["csv", "xlsx"])

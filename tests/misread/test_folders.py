@@ -114,3 +114,9 @@ def test_a_cluster_reads_points_in_one_cell_and_a_row_for_each_group(on_cluster)
     words += ["--sites", write("s.csv", "lat,lon\n45.7,8.25\n"), "--json"]
     there = run(*words, *on_cluster).json
     assert there["group_costs"] == pytest.approx(run(*words).json["group_costs"])
+
+
+def test_a_cluster_warns_of_a_total_with_rows_of_its_own(on_cluster):
+    part("d.parquet", id=list("aabb"), x=[0, 0, 9, 9], g=["total", "poor"] * 2, n=[6, 1, 4, 3])
+    options = ("--id", "id", "--group", "g", "--weight", "n", "--sites", write("s.csv", "x\n0\n"))
+    assert "count people twice" in solve("d.parquet", *options, *on_cluster).err

@@ -22,7 +22,7 @@ from .._files.dataset import (
     require_sites_left,
 )
 from .._files.legend import Legend
-from .._files.messages import warn
+from .._files.messages import quoted, warn
 from .._files.names import read_labels
 from .._files.options import DataOptions, as_flag
 from .._files.places import axis_columns, sortable_labels, with_derived_columns
@@ -34,6 +34,7 @@ from .._files.weighting import noted_total
 from .._model.errors import InputError
 from .._model.model import Model
 from .._model.slips import already_reviewed
+from .._model.totals import names_the_whole
 from ..dask._census import Census, Grouping
 from ..dask._partition import rules_for
 from ..dask._passes import Spread, take_census
@@ -126,7 +127,20 @@ class DaskDataset:
             layout = census.layout(
                 self._rules(candidates), self._grouping, standardize=options.standardize
             )
+        self._warn_of_total_label(layout.model.groups.names, layout.model.groups.sizes)
         return Spread(client, held, census.rows, layout)
+
+    def _warn_of_total_label(self, names: Sequence[str], sizes: np.ndarray) -> None:
+        """Workers do not bring the rows of one area together, so they cannot tell its total."""
+        options, largest = self.options, int(sizes.argmax())
+        may_repeat = options.id and options.weight and options.group_heading and len(names) > 1
+        if may_repeat and options.questions("counts") and names_the_whole(names, largest):
+            warn(
+                f"{options.demand}: the group {quoted(names[largest])} may include the others, but "
+                "on a cluster all rows are added up, so the weights in centers.csv would count "
+                "people twice. The groups' costs are unaffected. Give each group a column and "
+                "pass --group-counts; or, if they are different people, --as-given counts."
+            )
 
     def _repeat_remarks(self, census: Census) -> None:
         for remark in census.remarks[:_REMARKS_SHOWN]:

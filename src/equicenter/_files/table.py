@@ -16,10 +16,11 @@ from .._model.errors import InputError
 from .messages import examples, folded, quoted, suggestion
 
 BLANKS = " \t\r\n\0\u00a0\u200b\u202f\u3000\ufeff"
-UNCALCULATED = (
-    "is a formula with no value: it was never calculated. Open the workbook in a spreadsheet "
-    "program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it."
+RECALCULATE = (
+    "Open the workbook in a spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, "
+    "Ctrl+Shift+F9 in LibreOffice) and save it."
 )
+UNCALCULATED = f"is a formula with no value: it was never calculated. {RECALCULATE}"
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._model.groups import build_groups
 from .._model.totals import Counts, Evidence
-from .messages import note, quoted
+from .messages import note, quoted, warn
 from .options import DataOptions
 
 
@@ -43,12 +43,15 @@ class Weighting:
 
 def noted_total(options: DataOptions, evidence: Evidence, names: Sequence[str]) -> int | None:
     """The group that includes the others, if there is one."""
-    total = evidence.total(names) if options.questions("counts") else None
-    if total is not None:
+    if not options.questions("counts"):
+        return None
+    if (total := evidence.total(names)) is not None:
         note(
             f"{options.demand}: {quoted(names[total])} includes the other groups, so it alone is "
             "counted as everyone. If they are different people, pass --as-given counts."
         )
+    elif doubt := evidence.doubt(names):
+        warn(f"{options.demand}: {doubt} If not, pass --as-given counts.")
     return total
 
 

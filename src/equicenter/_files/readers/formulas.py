@@ -35,14 +35,17 @@ def mark_uncalculated(
     formula_rows: Iterable[Any],
     valueless: set[Address],
     placeholders: bool,
-) -> set[Address]:
-    """Put each such formula's text in its cell, so that it passes for neither empty nor 0."""
+) -> tuple[set[Address], set[Address]]:
+    """Put each such formula's text in its cell, so that it passes for neither empty nor 0.
+
+    Returns their places, and those of the zeros that may or may not have been calculated.
+    """
     formulas: dict[Address, str] = {}
     for number, row in enumerate(formula_rows, start=1):
         for position, cell in enumerate(row):
             if cell.data_type == "f":
                 formulas[number, position] = cell.value if isinstance(cell.value, str) else "="
-    found = valueless & formulas.keys()
+    found, zeros = valueless & formulas.keys(), set()
     if placeholders:
         # A program can also store the values that it worked out, and some of those may be 0.
         zeros = {address for address in formulas if _cell(rows, address)[1] == 0}
@@ -52,7 +55,7 @@ def mark_uncalculated(
         cells = rows.setdefault(number, [])
         cells += [EMPTY] * (position + 1 - len(cells))
         cells[position] = (formulas[number, position], None)
-    return found
+    return found, zeros - found
 
 
 def _cell(rows: dict[int, list[Cell]], address: Address) -> Cell:

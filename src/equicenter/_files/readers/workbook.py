@@ -17,9 +17,9 @@ from openpyxl.cell.read_only import EmptyCell
 
 from ..._model.errors import InputError
 from .. import limits
-from ..messages import examples, folded, note, quoted, suggestion
+from ..messages import examples, folded, note, quoted, suggestion, warn
 from ..options import Dialect
-from ..table import BLANKS, UNCALCULATED, Table
+from ..table import BLANKS, RECALCULATE, UNCALCULATED, Table
 from . import header as headers
 from .formulas import Address, mark_uncalculated, may_hold_placeholders
 from .short_header import padded_header_row, with_row_names
@@ -45,9 +45,10 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
         rows = dict(_rows(name, book[title], valueless))
         placeholders = not dialect.first_rules and may_hold_placeholders(data)
         formulas: set[Address] = set()
+        zeros: set[Address] = set()
         if valueless or placeholders:
             formula_rows = islice(_open(data, formulas=True)[title].iter_rows(), _EXCEL_ROWS)
-            formulas = mark_uncalculated(rows, formula_rows, valueless, placeholders)
+            formulas, zeros = mark_uncalculated(rows, formula_rows, valueless, placeholders)
     header: headers.Row | None
     if short is not None and named:
         header_row, header = short, with_row_names(name, sample[short])
@@ -59,6 +60,15 @@ def read_workbook(name: str, data: bytes, dialect: Dialect, expected: frozenset[
     limits.check_cells(name, width * len(numbers))
     columns = headers.column_names(header, width)
     table = table_of(name, columns, [rows[number] for number in numbers], numbers)
+    # In a travel table or a network, columns are used without being named.
+    is_used = [dialect.role in ("costs", "edges") or folded(c) in expected for c in columns]
+    if doubtful := sorted(at for at in zeros if at[0] > header_row and is_used[at[1]]):
+        number, position = doubtful[0]
+        warn(
+            f"{name}, row {number}, column {quoted(columns[position])}: took the 0 that is stored "
+            f"for a formula ({len(doubtful):,} in all), but the workbook was never calculated, so "
+            f"it may only stand in for the value. {RECALCULATE}"
+        )
     uncalculated: dict[int, list[int]] = {}
     for number, position in () if dialect.first_rules else sorted(formulas):
         if number == header_row and dialect.role == "costs":  # It may be a site's ID.
