@@ -87,3 +87,23 @@ def test_a_huge_reverse_cost_is_a_code():
 def test_lengths_that_differ_by_rounding_are_the_same(back, is_said):
     _, said = trips([["u", "v", "length"], ["a", "b", 123.456], ["b", "a", back]])
     assert ("another length" in said) == is_said
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        (["length", "reverse_cost"], [1, -1], [5, 5]),
+        (["length_m", "cost_s", "reverse_cost_s"], [1, 7, -7], [5, 9, 9]),
+        (["FT_Minutes", "TF_Minutes"], [1, -1], [5, 5]),
+        (["length", "direction"], [1, "forward"], [5, "both"]),
+        (["length", "DIR_TRAVEL"], [1, "F"], [5, "B"]),
+    ],
+)
+def test_other_columns_that_close_the_way_back(header, first, second):
+    rows = [["u", "v", *header], ["a", "b", *first], ["b", "c", *second]]
+    assert trips(rows, "--edge-columns", f"u,v,{header[0]}")[0] == [1, 99]
+
+
+@pytest.mark.parametrize("values", [("N", "SW"), ("N", "N"), (1, 0)])
+def test_a_direction_that_means_something_else(values):
+    assert trips(with_flag(*values, "direction"))[0] == [1, 1]

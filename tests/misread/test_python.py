@@ -72,7 +72,7 @@ def test_a_table_that_is_probably_not_meant(table, message):
         TABLE > 5,
         changed((0, 4), np.nan),
         pd.DataFrame(TABLE, NAMES, NAMES),
-        pd.DataFrame(changed(np.diag_indices(5), np.nan), NAMES, list("VWXYZ")),
+        pd.DataFrame(changed(np.diag_indices(2), np.nan), NAMES, list("VWXYZ")).add(1),
         pd.DataFrame({"o": [1.5, 2, 3], "d": [4, 4, 6], "t": [2, 8, 1]}),
         np.random.default_rng(0).integers(0, 1000, (300, 300)),
     ],
@@ -191,6 +191,15 @@ def test_a_total_beside_a_subgroup_is_everyone():
     means = ec.compare(problem, ec.solve(problem)).overall_means
     assert means == pytest.approx({"fair": 6.8, "average": 5.2})
     assert of_matrix([[2, 10], [10, 2]], group_weights=counts.to_numpy()) == ""
+
+
+def test_a_square_frame_whose_columns_were_renamed():
+    def frame(table):
+        return pd.DataFrame(table, NAMES, [f"X{name}" for name in NAMES])
+
+    assert "one direction only" in of_matrix(frame(np.triu(TABLE)))
+    assert "diagonal" in of_matrix(frame(np.where(TABLE > 0, TABLE, np.nan)))
+    assert of_matrix(frame(TABLE)) == ""
 
 
 def test_a_dask_frame(on_cluster):

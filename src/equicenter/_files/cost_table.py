@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._model.errors import InputError
-from .._model.headings import may_count_rows, names_an_id
+from .._model.frame_review import lists_pairs
+from .._model.headings import may_count_rows, names_an_id, trip_columns
 from .composite_ids import parts_of, with_joined_id, with_split_pairs
+from .durations import holds_durations
 from .joins import columns_holding
-from .messages import examples, folded, note, quoted, warn
+from .messages import as_argument, examples, folded, note, quoted, warn
 from .names import Coded, Names, mangled_ids, read_ids, read_text, scientific
 from .numbers import holds_only_words
 from .options import DataOptions
@@ -56,6 +58,8 @@ def open_costs(table: Table, demand: Places, options: DataOptions) -> CostTable:
     if options.cost_columns:
         return CostTable(table, ids[0], ids[1], [value], True, table.columns[id_columns[0]])
     _refuse_repeated_clients(table, id_columns[0], ids[0])
+    if options.questions("columns") and may_count_rows(table.columns[id_columns[0]]):
+        _refuse_numbered_pairs(table)
     columns = _site_columns(table, id_columns[0], ids[0].distinct, demand, options)
     sites = Coded(Names([table.columns[column] for column in columns]), np.arange(len(columns)))
     return CostTable(table, ids[0], sites, columns, False, table.columns[id_columns[0]])
@@ -67,7 +71,7 @@ def _client_column(table: Table, demand: Places, options: DataOptions) -> int:
     if named:
         return named[0]
     is_index = not table.columns[0] or table.has_row_names  # As R and pandas write one.
-    if not is_index and not is_number(table.text(0, 0)):
+    if not (is_index or is_number(table.text(0, 0)) or holds_durations(table, [0], rows=20)):
         return 0
     if (read_text(table, 0).distinct.positions_in(demand.ids) < 0).all():
         return [*columns_holding(table, demand.ids), 0][0]
@@ -94,6 +98,21 @@ def _refuse_repeated_clients(table: Table, id_column: int, clients: Coded) -> No
             f"{table.name}, column {quoted(table.columns[id_column])}: a wide table has one row "
             f"for each client, but these are repeated: {repeated.examples()}. If it has a row "
             f"for each pair, pass --cost-columns CLIENT,SITE,VALUE. {table.listing()}"
+        )
+
+
+def _refuse_numbered_pairs(table: Table) -> None:
+    """Row numbers before a long table would pass for clients, and its IDs for costs."""
+    ends = trip_columns(list(table.columns))
+    if ends is None or any(len(table.columns[end]) < 2 for end in ends):
+        return
+    starts, stops = (read_text(table, end).codes for end in ends)
+    if lists_pairs(starts, stops, every_pair=False):
+        named = as_argument([*(table.columns[end] for end in ends), "VALUE"])
+        raise InputError(
+            f"{table.name} seems to have a row for each pair. Pass --cost-columns {named}, with "
+            f"the column of costs as VALUE. {table.listing()} If those are sites, pass "
+            "--as-given columns."
         )
 
 

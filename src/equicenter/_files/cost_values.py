@@ -32,15 +32,16 @@ def read_costs(
         # A code loses digits in a column of float32.
         with np.errstate(over="ignore"):
             values[(values == code) | (values == float(np.float32(code)))] = np.nan
-    if (lowest := float(np.fmin.reduce(values, axis=None, initial=0))) == 0:
+    if np.fmin.reduce(values, axis=None, initial=0) == 0:
         return costs
     floor = patterns.rounding_floor(values)
     wrong = values < floor
     if not signed and wrong.any():
-        is_code = lowest <= -1 and (values[wrong] == lowest).all()
+        codes = np.unique(values[wrong])
+        are_codes = codes[-1] <= -1 and (len(codes) == 1 or (len(codes) < 4 and _are_whole(codes)))
         cure = (
-            f"If it means that there is no route, pass --no-route {lowest:.15g}."
-            if is_code
+            f"If it means that there is no route, pass {' '.join(map(_as_option, codes[:3]))}."
+            if are_codes
             else "Check how the costs were computed; if it stands for 0, write 0."
         )
         refuse_where(table, columns, wrong, f"is negative, which a distance cannot be. {cure}")
@@ -48,6 +49,15 @@ def read_costs(
         note(f"{table.name}: took values down to {values[rounded].min():g} as rounded zeros.")
         values[rounded] = 0
     return costs
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool((values == np.floor(values)).all())
+
+
+def _as_option(code: float) -> str:
+    """With every digit, since only an equal cost is taken for it."""
+    return f"--no-route {float(code)!r}".removesuffix(".0")
 
 
 def _numeric_codes(options: DataOptions) -> list[float]:
@@ -81,5 +91,5 @@ def warn_of_codes(name: str, values: np.ndarray, longest: float, options: DataOp
             count = np.count_nonzero(values == code)
             warn(
                 f"{name}: {code:.15g} looks like a code for no route, and is used as a cost "
-                f"({count:,} in all). If it is such a code, pass --no-route {code:.15g}."
+                f"({count:,} in all). If it is such a code, pass {_as_option(code)}."
             )

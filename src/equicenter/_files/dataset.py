@@ -27,6 +27,7 @@ from .readers import read_table
 from .readers.source import Fingerprint, Source, read_source
 from .same_places import borrowed_positions
 from .site_lists import listed_sites, with_listed_sites
+from .square_tables import with_header_as_rows
 from .table import Table
 
 # Takes k, the sites to use as candidates (None for all), and the shared keywords.
@@ -241,7 +242,7 @@ def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distan
         sites = load_sites(tables, options)
         costs = name_costs(table, demand, sites, options)
     else:
-        costs = open_costs(table, demand, options)
+        costs = with_header_as_rows(open_costs(table, demand, options), options)
         sites = load_sites(tables, options, costs.sites.distinct)
     options = with_listed_sites(
         options, sites or demand, sites.ids if sites else costs.sites.distinct

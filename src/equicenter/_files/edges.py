@@ -85,9 +85,10 @@ def _lengths(
     if not is_asked or options.symmetric:
         return forward, None, unit, ""
     # pgRouting's costs still say which ways are open when the length is in another column.
-    cost = [*table.matches("cost"), None][0]
-    if cost is not None and (source := directions.reverse_column(table, cost)) is not None:
-        is_open = [_is_open(table, side, options) for side in (cost, source)]
+    cost, source = directions.cost_columns(table)
+    if source is not None and source != column:
+        sides = (column if cost is None else cost, source)
+        is_open = [_is_open(table, side, options) for side in sides]
     elif (source := directions.oneway_column(table)) is not None:
         is_open = list(directions.read_oneway(table, source))
     else:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 
 import numpy as np
 
 from .._model.errors import InputError
-from .._model.headings import is_row_key, may_count_rows, names_an_id, words_of
+from .._model.headings import axis_of, is_row_key, may_count_rows, names_an_id, words_of
+from .._model.patterns import degree_axes
 from .messages import note, quoted, warn
 from .names import Names
 from .numbers import read_numbers
@@ -15,6 +17,7 @@ from .options import DataOptions
 from .table import Table
 
 _GIS_MEASURES = (["shape", "length"], ["shape", "leng"], ["shape", "area"])
+_NEAR_AXIS = re.compile(r"coord(inate)?s?|point|centroid|cent|inside|deg|dd|wgs|\d+")
 _SUSPECT_FROM, _REFUSED_FROM = 5, 10  # Rows, for a column that is known only by its values.
 
 
@@ -30,12 +33,43 @@ def without_counters(
         for column, known in zip(columns, is_site, strict=True)
         if not known and _is_counter(table, column, column < id_column, column in at_ends)
     }
+    ignored.update(_position_columns(table, np.array(columns, int)[~is_site].tolist(), id_column))
     for column in sorted(ignored):
         note(
             f"{table.name}: ignored the column {quoted(table.columns[column])}, which numbers or "
             "describes the rows. If it is a site, pass --as-given columns."
         )
     return [column for column in columns if column not in ignored]
+
+
+def _position_columns(table: Table, columns: list[int], id_column: int) -> list[int]:
+    """A pair such as `lat` and `lon`, or `POINT_X` and `POINT_Y`; but not Site X and Site Y."""
+    found: list[int] = []
+    axes = {column: axis_of(table.columns[column]) for column in columns}
+    for wanted in (["lat", "lon"], ["x", "y"]):
+        pair = [
+            column
+            for column, axis in axes.items()
+            if axis in wanted and _is_only_an_axis(table.columns[column])
+        ]
+        if sorted(str(axes[column]) for column in pair) != wanted:
+            continue
+        names = [table.columns[column] for column in pair]
+        if max(map(len, names)) > 1 or max(pair) < id_column or _are_degrees(table, pair, names):
+            found += pair
+    return found
+
+
+def _is_only_an_axis(name: str) -> bool:
+    return all(axis_of(word) or _NEAR_AXIS.fullmatch(word) for word in words_of(name))
+
+
+def _are_degrees(table: Table, columns: list[int], names: list[str]) -> bool:
+    """Degrees of one region have many decimals and vary little, unlike costs."""
+    points = _numbers(table, columns)
+    if points is None or len(points) < 3 or degree_axes(names, points) is None:
+        return False
+    return bool(np.ptp(points, axis=0).max() < 2 and not np.allclose(points, points.round(3), 0))
 
 
 def _is_counter(table: Table, column: int, before_ids: bool, at_end: bool) -> bool:
@@ -66,11 +100,16 @@ def _is_counter(table: Table, column: int, before_ids: bool, at_end: bool) -> bo
     return False
 
 
-def _whole_numbers(table: Table, column: int) -> np.ndarray | None:
+def _numbers(table: Table, columns: list[int]) -> np.ndarray | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            values = read_numbers(table, [column])[:, 0]
+            return read_numbers(table, columns)
     except InputError:  # It is reported when the costs are read.
         return None
+
+
+def _whole_numbers(table: Table, column: int) -> np.ndarray | None:
+    if (values := _numbers(table, [column])) is None:
+        return None
     is_whole = np.isfinite(values).all() and (values == np.floor(values)).all()
-    return values if is_whole else None
+    return values[:, 0] if is_whole else None

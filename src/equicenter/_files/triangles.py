@@ -46,7 +46,7 @@ class _Places:
 
 
 def refuse_one_way(costs: CostTable, demand_ids: Names, options: DataOptions) -> None:
-    if not options.questions("triangle"):
+    if not options.questions("triangle") or costs.table.unnamed:  # A router tries both ways.
         return
     places = _Places(costs)
     if not places.on_both_sides.any():

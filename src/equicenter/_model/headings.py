@@ -36,7 +36,8 @@ def axis_of(name: object) -> str | None:
 
 def is_row_key(name: object) -> bool:
     """A name that a GIS, a database or a data frame gives to its own row numbers."""
-    return bool(_ROW_KEY.fullmatch("".join(words_of(name))))
+    words = words_of(name)
+    return words[:1] == ["fid"] or bool(_ROW_KEY.fullmatch("".join(words)))  # As `FID_zones`.
 
 
 def may_count_rows(name: object) -> bool:

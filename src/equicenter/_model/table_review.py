@@ -76,13 +76,17 @@ def _review_id_columns(given: Any, table: Any, names: list[str]) -> bool:
 
 
 def _same_places(given: Any, shape: tuple[int, int], names: list[str]) -> tuple[Ints, Ints]:
-    """The row and the column of each place that has both: by label, else in a square table."""
+    """The row and the column of each place that has both: by label, else in a square table.
+
+    R and pandas rename columns, so labels of a square table that differ leave it to position.
+    """
     index = index_of(given)
     if index is not None and (index.name or not np.array_equal(index, np.arange(len(index)))):
         row_of = {str(label): row for row, label in enumerate(index)}
         columns = [column for column, name in enumerate(names) if name in row_of]
         rows = [row_of[names[column]] for column in columns]
-        return np.array(rows, np.int64), np.array(columns, np.int64)
+        if shape[0] != shape[1] or shape[0] < 3 or rows != columns:
+            return np.array(rows, np.int64), np.array(columns, np.int64)
     places = np.arange(shape[0] if shape[0] == shape[1] else 0)
     return places, places
 
