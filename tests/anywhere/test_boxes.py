@@ -91,7 +91,7 @@ def test_prices_of_cells_are_proven_on_every_client(monkeypatch):
 
 
 def test_boxes_bound_candidates_that_are_too_many_to_scan(monkeypatch):
-    problem = ec.instances.town(1200).problem(3, z=2)
+    problem = ec.Problem.from_points(np.random.default_rng(0).random((900, 2)), 3, z=2)
     best = ec.solve(problem, gap=0.002)
     monkeypatch.setattr(BOXING, "least_pairs", 1)
     monkeypatch.setattr(BOXING, "least_points_per_center", 1)

@@ -51,7 +51,7 @@ def test_sites_are_bounded():
 
 @pytest.mark.parametrize("scaling", [(), ("--standardize",)])
 def test_free_centres_are_scored_bounded_and_saved(scaling):
-    options = ("--anywhere", "--centers", write("mine.csv", "x\n0.5\n10\n"), "-z", 2, *scaling)
+    options = ("--anywhere", "--centers", write("mine.csv", "x\n0.5\n10\n"), "--z", 2, *scaling)
     scored = evaluate(*options, "--json").json
     bounded = evaluate(*options, "--bound", "--out", "plan", "--json").json
     assert bounded["cost"] == scored["cost"]

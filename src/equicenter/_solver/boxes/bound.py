@@ -64,7 +64,7 @@ def prove_by_boxes(
     if incumbent.done:
         return None
     if finished:
-        return "no prices were found that prove more. Either a better plan exists, or none can."
+        return "no prices were found that prove more, and there may be none."
     return f"boxes that cover {n_axes:,} dimensions would be too many, and were given up."
 
 

@@ -23,6 +23,7 @@ from .norms import cost_of, log_slope, with_side
 MIDDLE, HALF, SLOPE, SCALARS = range(4)
 VALUE, WEIGHT, COUNT, DEPTH = range(4)
 _LANES = 256
+_STEEPEST = 1e150  # Of b − a over b. A slope that underflowed would lose its client.
 _NEAR, _FAR, _CENTRAL, _TOTAL, _PULL, _FACTOR = range(6)  # Rows of lanes for one strip of clients.
 _GAINS, _VALUES, _WEIGHTS, _AXES = range(
     6, 10
@@ -83,7 +84,7 @@ def _add_strip(
             )
     for i in range(size):
         most, least = max(lanes[_NEAR, i], 0.0), min(lanes[_FAR, i], 0.0)
-        clients[n_axes + 2, begin + i] = most / max(most - least, 1e-305)
+        clients[n_axes + 2, begin + i] = most / max(min(most - least, _STEEPEST * most), 1e-305)
     for i in range(size):
         share, price = clients[n_axes + 2, begin + i], clients[n_axes + 1, begin + i]
         lanes[_VALUES, i] += share * (price - min(lanes[_FAR, i], 0.0))

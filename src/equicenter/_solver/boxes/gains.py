@@ -146,7 +146,7 @@ def soft_gains(pairs: Pairs, u: Floats, radii: Floats, widths: Floats, gains: Fl
             i = pairs.clients[entry]
             surplus = max(radii[i] - pairs.costs[entry], 0.0)
             bent = min(surplus, widths[i])
-            gain += u[i] * (surplus - bent + 0.5 * bent * bent / widths[i])
+            gain += u[i] * (surplus - bent + 0.5 * bent * (bent / widths[i]))
         gains[site] = gain
 
 

@@ -50,8 +50,8 @@ class Level:
         demand, (first, width) = self.demand, self._cells
         u = demand.weights @ multipliers
         losses = np.bincount(self._labels, u * width)  # Of closing each centre.
-        gain = min(u @ first / demand.k * demand.norm.z / 2, 0.3 * np.median(losses[losses > 0]))
-        return first + width * (gain / np.maximum(losses, gain))[self._labels]
+        gain = min(u @ first / demand.k * demand.norm.z / 2, 0.3 * np.median(losses))
+        return first + width * (gain / np.maximum(losses, gain or 1))[self._labels]
 
     def lifted(self, radii: Floats) -> Floats:
         """From the cells to the clients."""

@@ -18,6 +18,7 @@ from ..._runtime.arrays import Floats
 from ..parameters import BOXING
 
 _MOST_AXES, _MOST_COORDINATES = 1024, 2**26  # The basis is square, and the points are made dense.
+_MOST_DIGITS = 300
 _LARGEST_P = 256  # Beyond it, the longest side stands in for the norm.
 _NEARLY_PRINCIPAL = 0.7  # The determinant of the correlations.
 _CAUTION = 16 * 2.0**-52  # Four times what the checker allows for rounding.
@@ -39,7 +40,10 @@ def fits_in_space(model: Model) -> bool:
     if not isinstance(source, PointSource) or model.assignment.unreachable_cost is not None:
         return False
     n_axes = source.clients.shape[1]
-    return n_axes <= _MOST_AXES and n_axes * len(model.groups.counted) <= _MOST_COORDINATES
+    if n_axes > _MOST_AXES or source.longest == 0:
+        return False
+    digits = model.pair_cost.z * math.log10(source.longest * (3 + n_axes))  # Of a corner's cost.
+    return digits < _MOST_DIGITS and n_axes * len(model.groups.counted) <= _MOST_COORDINATES
 
 
 class Space:

@@ -54,7 +54,7 @@ def cover(
     most_work: float,
     budget: Budget,
 ) -> Cover:
-    """Split until no box can gain `slack` more than `seen`, or a third of it more than any point."""
+    """Split until no box can gain `slack` over `seen`, or a third of it over a better point."""
     n_axes, low, high = points.shape[1], points.min(axis=0), points.max(axis=0)
     clients, lanes = np.zeros((n_axes + 3, len(u))), new_lanes(n_axes)
     clients[:n_axes], clients[n_axes], clients[n_axes + 1] = points.T, u, prices

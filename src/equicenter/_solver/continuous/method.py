@@ -53,8 +53,10 @@ def _bound(incumbent: Incumbent, placement: Placement, rng: np.random.Generator)
     medoids_first = model.groups.each or incumbent.distances.coordinates() is None
     if medoids_first:
         prove_by_medoids(incumbent, placement, rng)
-    reason = "the points have too many coordinates for boxes." if not incumbent.done else None
-    if reason and fits_in_space(model):
+    reason: str | None = "boxes do not suit so many coordinates, or so high a z."
+    if model.groups.each and placement.cells is not None:
+        reason = "k-center on so many clients is bounded only by those that lie far apart."
+    elif fits_in_space(model) and not incumbent.done:
         reason = prove_by_boxes(incumbent, placement.multipliers, rng, placement.search_among)
     if reason and not medoids_first and incumbent.lower_bound < _BEYOND_MEDOIDS * incumbent.cost:
         prove_by_medoids(incumbent, placement, rng)
