@@ -67,9 +67,10 @@ class Boxing:
     subspaces: tuple[int, ...] = (2, 3, 4, 6, 9, 12, 16)
     most_cells: int = 2**17
     first_proof_after: float = 5e8  # Pairs visited in the search for prices.
-    modest_work: float = 1.5e8  # For a cover that would narrow the gap, and not close it.
+    modest_work: float = 1.5e8  # For a first cover.
     modest_work_per_client: float = 1e4
-    closing_factor: float = 20  # So much more is allowed for one that would close it.
+    narrowing_factor: float = 2.5  # So much more for a later one,
+    closing_factor: float = 20  # and for one that would close the gap.
     spare_work: int = 80_000_000  # For narrowing it beyond what was asked.
 
 

@@ -111,7 +111,9 @@ def _chords(clients: Clients, sides: Floats, halves: Floats) -> tuple[Floats, Fl
     p, z, (least, most) = clients.p, clients.z, _surplus_range(clients, sides, halves)
     least, most = np.minimum(least, 0), np.maximum(most, 0)
     # A steeper chord is a bound too, and one that underflowed would not be.
-    shares = np.divide(most, np.minimum(most - least, 1e150 * most), out=np.zeros(most.shape), where=most != 0)
+    shares = np.divide(
+        most, np.minimum(most - least, 1e150 * most), out=np.zeros(most.shape), where=most != 0
+    )
     pulls = shares * clients.u
     value = np.einsum("bj,bj->b", shares, clients.prices - least)
     if p == z == 2:

@@ -27,6 +27,7 @@ _SHARE = 0.4  # Of the gap that is allowed, for the prices. The rest is the boxe
 _CLOSE = 1e-3  # Of the cost: no better plan is sought within this.
 _SETTLED = 0.15  # Of the gap: a smaller loss is not worth more work on the prices.
 _FAILED_SEARCHES = 2
+_PEAKS, _PEAKS_PER_CENTER = 200, 10  # That a cover hands to the pool.
 _TRIAL_PAIRS = 2**25  # To see what lifted prices may prove.
 _REFINEMENT, _MOST_ATTEMPTS = 4, 12
 
@@ -172,12 +173,16 @@ class _Search:
             if search_among and failures < _FAILED_SEARCHES and hoped < cost * (1 - _CLOSE / 2):
                 search_among(self._space.leave(self._pool.shortlist()))
                 failures += incumbent.cost >= cost
-            value = self._prove()
+            before, value = incumbent.lower_bound, self._prove()
             left = incumbent.cost - value
             if self.gave_up or (incumbent.done and (left <= _CLOSE * cost or not self._is_cheap)):
                 return
             if incumbent.cost >= cost and hoped - self._pool.best.value <= _SETTLED * left:
                 return
+            idle = incumbent.lower_bound - before <= _STALL * left
+            if idle and hoped < incumbent.target:
+                return
+            self._pool.settle()
 
     @property
     def _is_cheap(self) -> bool:
@@ -241,9 +246,8 @@ class _Search:
             slack, most_work = self._next_stage(value, last, loosely)
             if slack is None:
                 break
-            found = cover(
-                self._points, u, prices, space.norm, seen, slack / k, most_work, self._budget
-            )
+            limits = slack / k, most_work, _PEAKS + _PEAKS_PER_CENTER * k
+            found = cover(self._points, u, prices, space.norm, seen, *limits, self._budget)
             seen, last = found.seen, slack
             self._learn(found, slack)
             if found.steps is None:
@@ -278,6 +282,7 @@ class _Search:
         closing = BOXING.closing_factor * most_work
         if not loosely and spare >= final and work * (before / final) ** power < closing:
             return slack, 2 * closing
+        most_work *= BOXING.narrowing_factor
         affordable = before * (work / most_work) ** (1 / power)
         self.gave_up = affordable > widest and not loosely
         return (None if affordable > widest else max(slack, affordable)), 2 * most_work

@@ -19,10 +19,10 @@ from .gains import Balls, Pairs, add_service, climb, pairs_of, soft_gains
 from .space import Norm
 
 _STEPS, _LOOKS = 25, 5  # Of L-BFGS in a round, and of a climb.
-_POOL_PER_CENTER, _LISTED_PER_CENTER, _STARTS_PER_CENTER = 40, 15, 8
+_POOL_PER_CENTER, _LISTED_PER_CENTER, _STARTS_PER_CENTER = 60, 15, 12
 _LEAST_CENTERS = 6  # A smaller k gets the pool of this one.
 _SPACING = 0.03  # Of the pool's points, as a share of a typical distance.
-_TRUST = 0.3  # The most that a radius moves in a round, as a share of itself.
+_TRUST, _LEAST_TRUST = 0.3, 0.003  # The most that a radius moves in a round, as a share of it.
 _DAMPING = 0.3  # The weight of a proximal term, which keeps the radii from fitting the pool alone.
 _TEMPERATURE, _WIDTH = 0.15, 0.5  # Of the soft maximum and of the corners, for a given accuracy.
 _ROOT_LENGTH = 2.0  # λ is the squares of a vector about this long, scaled to sum to 1.
@@ -58,6 +58,7 @@ class Pool:
         self.demand, self._rng, self._budget = demand, rng, budget
         self.sites, self.opened = sites, np.full(len(sites), demand.k / len(sites))
         self.work = 0.0  # In pairs visited.
+        self._trust = self._most_trust = _TRUST
         self._size = max(demand.k, _LEAST_CENTERS)
         self.best = self._latest = self._priced(multipliers, radii)
 
@@ -71,6 +72,11 @@ class Pool:
                 gain=best.gain + more, value=best.value - self.demand.k * more
             )
         self._join(sites)
+
+    def settle(self) -> None:
+        """Go on from the best prices in shorter steps, which raise fewer new peaks."""
+        self._latest, self._most_trust = self.best, max(self._most_trust / 3, _LEAST_TRUST)
+        self._trust = min(self._trust, self._most_trust)
 
     def shortlist(self) -> Floats:
         """The points that the fractional plan opens most."""
@@ -107,7 +113,9 @@ class Pool:
 
     def improve(self, cost: float, accuracy: float) -> None:
         """One round. Smoothing may lose about `accuracy`, as a share of `cost`."""
-        objective = _SoftDual(self.demand, self._latest, self.sites, cost, accuracy, self._budget)
+        objective = _SoftDual(
+            self.demand, self._latest, self.sites, cost, accuracy, self._trust, self._budget
+        )
         options = {"maxiter": _STEPS, "maxfun": 2 * _STEPS, "ftol": 0, "gtol": 0}
         found = minimize(objective, objective.start, jac=True, method="L-BFGS-B", options=options)
         multipliers, radii, gains, opened = objective.outcome(found.x)
@@ -117,6 +125,11 @@ class Pool:
         dual = self._priced(multipliers, radii)
         if (more := gains.max() - dual.gain) > 0:
             dual = dual._replace(gain=dual.gain + more, value=dual.value - self.demand.k * more)
+        # Radii that moved far have fitted the pool, and left high peaks between its points.
+        missed = self.demand.k * (dual.gain - gains.max())
+        overfitted = missed > 0.5 * (cost - max(self.best.value, dual.value))
+        self._trust *= 0.6 if overfitted else 1.2
+        self._trust = min(max(self._trust, _LEAST_TRUST), self._most_trust)
         if math.isfinite(dual.value):
             self._latest = dual
             self.best = max(self.best, dual, key=lambda each: each.value)
@@ -126,16 +139,23 @@ class _SoftDual:
     """Minus the smoothed bound over `cost`, in variables that curve about equally."""
 
     def __init__(
-        self, demand: Demand, at: Dual, sites: Floats, cost: float, accuracy: float, budget: Budget
+        self,
+        demand: Demand,
+        at: Dual,
+        sites: Floats,
+        cost: float,
+        accuracy: float,
+        trust: float,
+        budget: Budget,
     ) -> None:
         self._demand, self._radii, self._cost, self._budget = demand, at.radii, cost, budget
         self._by_group = demand.weights.T
         multipliers = at.multipliers + 1e-3 * accuracy / len(at.multipliers)
         u = demand.weights @ multipliers
         scales = at.radii + 0.1 * cost / u.sum()
-        self._moves, self._widths = _TRUST * scales, _WIDTH * math.sqrt(accuracy) * scales
+        self._moves, self._widths = trust * scales, _WIDTH * math.sqrt(accuracy) * scales
         self._temperature = _TEMPERATURE * accuracy * cost / demand.k
-        self._strides = np.sqrt(cost / (u * scales)) / _TRUST
+        self._strides = np.sqrt(cost / (u * scales)) / trust
         reach = at.radii + self._moves + self._widths / 2
         self._pairs: Pairs = pairs_of(Balls.of(demand.points, reach, demand.norm), sites, budget)
         self.size = len(self._pairs.costs) + 20 * len(u)

@@ -30,7 +30,6 @@ MOST_BOXES = 2**22
 _BOX_WORK = 200  # Of a box itself, in clients visited.
 _DEEPEST = 250
 _SLICE = 2**20  # Clients visited between two looks at the clock.
-_PEAKS = 256
 _HEIGHT, _BOXES, _WORK, _HIGHER = range(4)  # The counters.
 # The highest gain that was known, the highest since seen, and the highest bound of a leaf.
 _KNOWN, _SEEN, _PROVEN = range(3)
@@ -52,6 +51,7 @@ def cover(
     seen: float,
     slack: float,
     most_work: float,
+    n_peaks: int,
     budget: Budget,
 ) -> Cover:
     """Split until no box can gain `slack` over `seen`, or a third of it over a better point."""
@@ -61,7 +61,7 @@ def cover(
     stack = np.zeros((_DEEPEST + 2, 4, max(n_axes, 4)))
     stack[0, MIDDLE, :n_axes], stack[0, HALF, :n_axes] = (low + high) / 2, (high - low) / 2
     stack[0, SCALARS, COUNT] = len(u)
-    steps, peaks = np.empty(MOST_BOXES, np.int8), np.empty((_PEAKS, n_axes))
+    steps, peaks = np.empty(MOST_BOXES, np.int8), np.empty((n_peaks, n_axes))
     counters, gains = np.array([1, 0, 0, 0], np.int64), np.array([seen, seen, 0.0])
     going = True
     while going and counters[_HEIGHT] and counters[_WORK] < most_work:
