@@ -196,10 +196,67 @@ def test_a_bound_from_a_theorem_passes_with_both_numbers():
 def test_huge_prices_cannot_win_by_rounding():
     """Added one by one to 2^53, each gain of 1 would be lost."""
     case = from_table(np.zeros((4000, 2)), 1)
-    prices = np.append(2.0**53, np.ones(3999))[None]
-    arrays = {"cutoff": np.array(np.inf), "multipliers": np.ones((1, 1)), "fine_prices": prices}
-    arrays |= {"prices": prices[:0], "steps": np.array([0]), "sets": np.array([], int)}
+    arrays = one_leaf(np.append(2.0**53, np.ones(3999)))
     assert most_proven(case, ec.Proof("tree", arrays)) == 0
+
+
+def test_tiny_weights_on_cuts_cannot_win_by_underflow():
+    case = from_table(8 * (1 - np.eye(3)), 2, np.ones((3, 1)))
+    arrays = {"cutoff": np.array(103.0), "groups": np.array([0]), "radii": np.full(3, 40.0)}
+    for weight in (1.0, 5e-324):
+        proof = ec.Proof("cuts", arrays | {"weights": np.array([weight])})
+        assert most_proven(case, proof) <= case.optimum()
+
+
+def one_leaf(prices, cutoff=np.inf):
+    arrays = {
+        "cutoff": np.array(cutoff),
+        "multipliers": np.ones((1, 1)),
+        "fine_prices": prices[None],
+    }
+    return arrays | {"prices": prices[None][:0], "steps": np.array([0]), "sets": np.array([], int)}
+
+
+def test_a_tiny_price_is_not_rounded_up_to_a_whole_unit():
+    case = from_table(np.array([[0.0, 1.0]]), 1, np.array([[3.0]]))
+    arrays = one_leaf(np.array([5e-324]))
+    arrays |= {"fine_prices": np.array([[0], [5e-324]]), "multipliers": np.ones((2, 1))}
+    assert most_proven(case, ec.Proof("tree", arrays | {"steps": np.array([1])})) == 0
+
+
+def test_a_tree_that_is_left_unread_proves_nothing():
+    case = from_table(np.array([[9.0, 1.0, 1.0]]), 1)
+    arrays = one_leaf(np.zeros(1), 5.0) | {"steps": np.array([-1, 0, 0]), "sets": np.array([0])}
+    assert replay(model_of(case.problem), ec.Proof("tree", arrays), 6, meter.Meter()) <= 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"certificate": None},
+        {"lower_bound": None},
+        {"group_costs": None},
+        {"status": "Optimal"},
+        {"labels": np.zeros(2)},
+        {"lower_bound": np.float16(1000.5), "gap": 0.0, "cost": np.float16(1000.5)},
+    ],
+)
+def test_fields_of_another_type_are_refused(change):
+    problem = from_table(np.array([[1000.3, 1000.5], [0, 0]]), 1).problem
+    result = replace(ec.solve(problem, gap=0), **vars(ec.evaluate(problem, [1])))
+    result = claiming(result, result.lower_bound)
+    ec.verify(problem, result)
+    with pytest.raises(ec.VerificationError):
+        ec.verify(problem, replace(result, **change))
+
+
+def test_a_free_centre_must_be_a_real_point():
+    problem = ec.Problem.from_points([[0], [100]], 1, candidates="anywhere", unreachable_cost=0)
+    result = ec.solve(problem, method="local")
+    nowhere = {"center_points": np.array([[np.inf]]), "labels": np.full(2, -1), "cost": 0.0}
+    nowhere |= {"distances": np.zeros(2), "group_costs": {"all": 0.0}, "gap": 0.0}
+    with pytest.raises(ec.VerificationError, match="not points"):
+        ec.verify(problem, replace(result, **nowhere))
 
 
 def test_an_unknown_kind_and_an_oversized_proof_are_refused(monkeypatch):

@@ -28,6 +28,7 @@ def cuts_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> flo
     sizes = np.diff(members.indptr)[groups].astype(np.int64)
     radii, starts = fields.floats("radii", int(sizes.sum())), np.cumsum(sizes) - sizes
     require(len(groups) and sizes.all(), "The proof is damaged: it has no cuts, or an empty one.")
+    weights = weights / (weights.max() or 1)  # Tiny ones would vanish from the supply alone.
     entries = members[:, groups]
     rows, where = np.unique(entries.indices, return_inverse=True)
     # Less than R − T, by more than rounding could have changed that or the gains.

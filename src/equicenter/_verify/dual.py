@@ -18,6 +18,7 @@ from .plan import require
 _Out = TypeVar("_Out")
 # Sums are taken pairwise, or of this many terms in turn, so their error is below _ROUNDING.
 _RUN, _ROUNDING = 32, 1e-14
+_UNDERFLOW = 1e-305  # More than all the terms that could have been rounded to 0.
 _PIECE = 2**16
 _MOST_PAIRS = MOST_PROOF_BYTES // 8  # Several times what the solver ever lists.
 
@@ -28,7 +29,9 @@ def difference(credit: float, debit: float, scale: float = 0.0, terms: int = 0) 
     `scale` is the size of any terms that cancelled within the two, and `terms` the number of
     partial sums that were added in turn.
     """
-    error = (_ROUNDING + terms * 2.0**-52) * (abs(credit) + abs(debit) + scale)
+    error = (_ROUNDING + terms * 2.0**-52) * (abs(credit) + abs(debit) + scale) + min(
+        abs(credit), _UNDERFLOW
+    )
     value = float(credit) - float(debit) - float(error)
     return value if math.isfinite(value) else -math.inf
 
@@ -95,7 +98,7 @@ def plain_gains(
 def radii_of(prices: Floats, u: Floats) -> Floats:
     """Only pairs that cost less than this add to a gain."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(prices > 0, prices / u * (1 + 1e-15), 0.0)
+        return np.where(prices > 0, np.nextafter(prices / u * (1 + 1e-15), np.inf), 0.0)
 
 
 def near_pairs(

@@ -1,11 +1,10 @@
 """Rechecking a plan: that it is one, whom it sends where, and what it costs."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from .._model.errors import VerificationError
+from .._model.errors import InputError, VerificationError
 from .._model.model import Model
 from .._model.result import Evaluation
 from .._model.sources import PointSource, Source
@@ -32,7 +31,12 @@ def opened_by(model: Model, plan: Evaluation) -> Source:
     if model.anywhere:
         shape = (model.k, model.points.clients.shape[1])
         require(np.shape(plan.center_points) == shape, f"The plan is not {model.k} points.")
-        return replace(model.points, candidates=plan.center_points)
+        try:
+            return model.points.between(model.points.clients, plan.center_points)
+        except InputError as error:
+            raise VerificationError(
+                f"The centres are not points of this problem. {error}"
+            ) from None
     centers = np.asarray(plan.centers)
     require(
         centers.shape == (model.k,)
@@ -55,9 +59,12 @@ def opened_by(model: Model, plan: Evaluation) -> Source:
 def recount(model: Model, opened: Source, labels: Array, claimed: Array, first_row: int) -> Floats:
     """The groups' costs, once every client's label and distance have been found right."""
     require(
-        labels.shape == claimed.shape == (model.n_clients,),
+        labels.shape == claimed.shape == (model.n_clients,)
+        and labels.dtype.kind in "iu"
+        and claimed.dtype.kind in "iuf",
         f"The result needs a label and a distance for each of {model.n_clients:,} clients.",
     )
+    claimed = claimed.astype(np.float64, copy=False)
     nearest, assigned = np.full(len(labels), np.inf), np.full(len(labels), np.nan)
     reaches = np.zeros(len(labels), bool)
     for rows, columns in plain_blocks(opened, *opened.shape):
@@ -77,7 +84,9 @@ def recount(model: Model, opened: Source, labels: Array, claimed: Array, first_r
     require(
         right.all(), f"Client {first_row + right.argmin()} is not listed with its nearest centre."
     )
-    return model.groups.matrix.T @ plain_costs(model, np.array(claimed, np.float64))
+    return model.groups.matrix.T @ plain_costs(
+        model, np.array(claimed, float) if noise else nearest
+    )
 
 
 def check_group_costs(plan: Evaluation, names: tuple[str, ...], costs: Floats) -> None:

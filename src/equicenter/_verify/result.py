@@ -1,11 +1,12 @@
 """Checking every claim of a result."""
 
 import math
+import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,15 @@ from .._model.blocks import Blocks, InMemory, Loads, add_up
 from .._model.errors import InputError, InputWarning
 from .._model.model import Model
 from .._model.problem import Problem, model_of
-from .._model.result import OPTIMALITY_TOLERANCE, Certificate, Evaluation, Result, relative_gap
+from .._model.result import (
+    OPTIMALITY_TOLERANCE,
+    BoundSource,
+    Certificate,
+    Evaluation,
+    Result,
+    Status,
+    relative_gap,
+)
 from .._model.sources import GraphSource, PointSource
 from .._runtime.arrays import Array, Floats
 from .dual import difference, plain_gains
@@ -44,7 +53,7 @@ def verify(problem: Problem, result: Result) -> float:
     model = model_of(problem)
     if not isinstance(result, Result):
         raise InputError(f"Expected a Result, not {type(result).__name__}. Pass what solve gave.")
-    claims = result.labels, result.distances, result.certificate.prices
+    claims = result.labels, result.distances, getattr(result.certificate, "prices", None)
     return recheck(InMemory(model), result, [claims], Meter())[0]
 
 
@@ -52,7 +61,7 @@ def recheck(
     blocks: Blocks, result: Result, claims: Sequence[Any], meter: Meter, *, format_1: bool = False
 ) -> tuple[float, Loads]:
     """`claims` has `Claims` for each block, which stand in for the result's values per client."""
-    model, proof = blocks.model, result.proof
+    model, proof, result = blocks.model, result.proof, _in_float64(result)
     nothing: Array = np.zeros(0)  # What is sent to each block must be small.
     certificate = replace(result.certificate, prices=nothing)
     result = replace(result, labels=nothing, distances=nothing, certificate=certificate, proof=None)
@@ -82,6 +91,31 @@ def recheck(
     message = f"Rechecked a bound of {proven:.10g}. The stated {lower:.10g} rests on {basis}."
     warnings.warn(message, UncheckedBound, stacklevel=3)
     return proven, loads
+
+
+def _in_float64(result: Result) -> Result:
+    """A narrower type of number would lower the precision of every comparison."""
+
+    def number(value: Any) -> float:
+        require(isinstance(value, numbers.Real), f"The result has {value!r:.40} for a number.")
+        return float(value)
+
+    def converted(part: Any, *names: str) -> Any:
+        return replace(part, **{name: number(getattr(part, name)) for name in names})
+
+    require(
+        isinstance(result.certificate, Certificate) and isinstance(result.group_costs, Mapping),
+        "The result lacks its certificate or its groups' costs.",
+    )
+    require(
+        result.status in get_args(Status) and result.bound_source in get_args(BoundSource),
+        "The result's status or bound_source is none that equicenter gives.",
+    )
+    return replace(
+        converted(result, "cost", "lower_bound", "gap"),
+        certificate=converted(result.certificate, "cutoff", "bound"),
+        guarantee=None if result.guarantee is None else number(result.guarantee),
+    )
 
 
 def _check_plan(

@@ -95,6 +95,7 @@ class Splits:
     def __init__(self, steps: Array, sets: Array, n_candidates: int, n_trees: int = 1) -> None:
         self._steps, self._sets = steps, sets
         self._step = self._entry = 0
+        self._deepest = (n_candidates + 1) ** 2  # Deeper splits could only repeat earlier ones.
         require(
             len(sets) == -steps[steps < 0].sum(dtype=np.int64)
             and ((sets >= 0) & (sets < n_candidates)).all(),
@@ -103,7 +104,7 @@ class Splits:
         # A leaf ends one of the subtrees that are still to come, and a split adds one.
         to_come = n_trees + np.cumsum(np.where(steps < 0, 1, -1), dtype=np.int64)
         require(
-            len(steps) and to_come[-1] == 0 and (to_come[:-1] > 0).all(),
+            n_trees and len(steps) and to_come[-1] == 0 and (to_come[:-1] > 0).all(),
             "The proof is damaged: its leaves do not cover every plan.",
         )
 
@@ -115,6 +116,7 @@ class Splits:
             if step < 0:
                 path.append(node.require(self._sets[self._entry : self._entry - step]))
                 self._entry -= step
+                require(len(path) <= self._deepest, "The proof is damaged: its tree is too deep.")
                 continue
             yield step
             while path and path[-1][2] is None:  # Both children are done.

@@ -16,7 +16,7 @@ _MOST_KEPT_GAINS = 2**24
 
 
 def tree_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> float:
-    """It ends at the first leaf that is below `needed`, which no later leaf could make good."""
+    """0 at the first leaf that is below `needed`, which no later leaf could make good."""
     fine, coarse = fields.prices("fine_prices", None), fields.prices("prices", None)
     n_duals, cutoff = len(fine) + len(coarse), fields.cutoff()
     multipliers = fields.multipliers(n_duals)
@@ -62,7 +62,7 @@ def tree_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> flo
         if bound < least and (only := node.only_plan(sites, model.k)) is not None:
             bound = _cost_of(model, only, meter)
         if (least := min(least, bound)) < needed:
-            break
+            return 0.0
     return least
 
 

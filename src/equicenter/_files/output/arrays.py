@@ -27,8 +27,9 @@ def read_arrays(path: Path, most_bytes: int) -> dict[str, Array]:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
             _require_size(path, sum(member.file_size for member in members), most_bytes)
-            if len(members) > _MOST_ARRAYS:
-                raise damaged(path, "It holds too many arrays.")
+            # A packed member could unpack to more than its stated size.
+            if len(members) > _MOST_ARRAYS or any(member.compress_type for member in members):
+                raise damaged(path, "It holds too many arrays, or packed ones.")
             arrays = {}
             for member in members:
                 with archive.open(member) as file:

@@ -174,7 +174,7 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
     )
     words = ("k", "aggregate", "bound_source", "status", "method", "seed")
     stated = {name: record[name] for name in words}
-    stated |= {name: float(record[name]) for name in ("cost", "z", "lower_bound", "gap", "seconds")}
+    stated |= {name: record[name] * 1.0 for name in ("cost", "z", "lower_bound", "gap", "seconds")}
     stated["guarantee"] = None if record["guarantee"] is None else float(record["guarantee"])
     return Result(
         centers=centers,

@@ -51,7 +51,9 @@ class _Closing:
 
     def run(self) -> None:
         incumbent, tree = self._incumbent, self._tree
-        with incumbent.phase("branch and bound" if tree else "search", "too little gain", self._sizes):
+        with incumbent.phase(
+            "branch and bound" if tree else "search", "too little gain", self._sizes
+        ):
             work, idle, turn = _FIRST_STEPS * self._lagrangian.work, 0, 0
             # The outlook is judged between rounds, so they are then kept short.
             most_work = _MOST_WORK / (4 if incumbent.may_give_up else 1)

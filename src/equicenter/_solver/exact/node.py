@@ -23,7 +23,7 @@ from .proof_log import Branch, Exploration, Fixing, Prices
 
 _MOST_ROUNDS = 12
 _WORTHWHILE = 0.15  # Another round follows one that closed this share of the node's gap.
-_LEAST_FIXED = 0.2  # Of a node's sites.
+_LEAST_FIXED = 0.2  # A fixing that settles a smaller share of the sites that are left is put off.
 _NODE_OVERHEAD = 100_000  # In list entries.
 _NARROW_ENTRIES, _LEAST_OPEN = 2**20, 0.002
 _OVERSHOOT = 0.1  # Of the gap: a working set's value is too high, so it aims past the target.

@@ -25,7 +25,7 @@ class Prices:
 
     multipliers: Floats
     prices: Array
-    bound: float  # That they give at the node where they were found.
+    bound: float  # At the node where these prices were found.
 
     @classmethod
     def rounded(cls, point: DualPoint, value: float, target: float) -> "Prices":

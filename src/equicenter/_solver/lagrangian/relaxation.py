@@ -14,7 +14,8 @@ from . import volume
 _WORK_PER_THREAD = 2**18  # Less than this is not worth waking a thread for.
 _CACHED_ENTRIES, _HEAD_ROOM = 2**18, 1.1
 _LEAST_MOVE = 0.02  # Of the mean radius, so that a radius of 0 can grow.
-_RATE = 0.03  # Past its top, doubling a radius adds this share of a cluster's cost to its price.
+# Beyond a client's dearest allowed pair, each further such length adds this share of cost / k.
+_RATE = 0.03
 _HIGHEST_PRICE = 100  # Times the best plan's cost.
 
 
