@@ -59,7 +59,7 @@ def peers(data: Path) -> None:
         assert ec.verify(problem, ours) == ours.lower_bound
         rivals: list[Callable[[], Any]] = [
             lambda: KMeans(k, n_init=10, random_state=0).fit(points).cluster_centers_,
-            lambda: BKMeans(k, random_state=0).fit(points).cluster_centers_,
+            lambda: BKMeans(n_clusters=k, random_state=0).fit(points).cluster_centers_,
             lambda: ec.solve(problem, method="local").center_points,
         ]
         cells = [

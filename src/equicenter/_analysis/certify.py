@@ -36,5 +36,5 @@ def certify(problem: Problem, centers: Any, **options: Any) -> Result:
     if (saving := relative_gap(plan.cost, best.cost)) >= 1e-4:
         notes = (f"Solving finds a plan that costs {saving:.2%} less: {best.cost:.7g}.", *notes)
     history = tuple(replace(state, cost=plan.cost) for state in best.history)
-    changes = {"lower_bound": bound, "gap": gap, "status": status, "guarantee": None}
+    changes: dict[str, Any] = {"lower_bound": bound, "gap": gap, "status": status, "guarantee": None}
     return replace(best, **vars(plan), **changes, notes=notes, history=history)

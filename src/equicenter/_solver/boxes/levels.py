@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..._distances.cells import split_into_cells
-from ..._runtime.arrays import Floats
+from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget
 from ..reduction.lifting import Spans
 from .gains import STRIP
@@ -16,7 +16,7 @@ from .pool import Demand
 from .space import Norm, Space
 
 
-def _spans(points: Floats, centers: Floats, norm: Norm) -> tuple[Spans, Floats]:
+def _spans(points: Floats, centers: Floats, norm: Norm) -> tuple[Spans, Ints]:
     """Also each point's nearest centre."""
     lengths, labels = KDTree(centers).query(points, [1, 2], p=norm.p)
     first, second = (lengths**norm.z).T

@@ -21,6 +21,8 @@ _MOST_MOVED = 3
 _WORTHWHILE = 1e-4  # Of the cost.
 _WORTH_A_POLISH = 1e-3  # On cells, a smaller gain may be an error of theirs.
 _LISTED_GAP = 2e-3  # Of the choice among listed points.
+_MOST_SHIFTS, _SHIFT_WORK = 16, 4e6
+_LEAST_SHIFT = 0.02  # Of the median distance.
 _MOST_OFFSET_GROUPS = 256  # With more, what cells miss of a group depends too much on the plan.
 
 
@@ -61,7 +63,7 @@ class Placement:
             self.polish(unpolished, self.multipliers)
 
     def search_among(self, sites: Floats) -> None:
-        """Choose k of these points, given as the metric embeds them, and descend from there."""
+        """Choose k of these points, likeliest first and as the metric embeds them, and descend."""
         incumbent, model, cells = self._incumbent, self._incumbent.model, self.cells
         if self._frame.spherical:
             sites = self._frame.leave(sites[sites.any(axis=1)])
@@ -76,8 +78,26 @@ class Placement:
             descend(point_set, iterate_at(point_set, self._enter(points)), SHARP, self._budget)
             for points in (incumbent.plan, sites[found.plan])
         )
-        if other.cost < own.cost * (1 - (0 if cells is None else _WORTH_A_POLISH)):
-            self.polish(self._frame.leave(other.centers), self.multipliers)
+        best = self._shifted(point_set, min(own, other, key=lambda it: it.cost), self._enter(sites))
+        if best.cost < own.cost * (1 - (0 if cells is None else _WORTH_A_POLISH)):
+            self.polish(self._frame.leave(best.centers), self.multipliers)
+
+    def _shifted(self, point_set: PointSet, best: Iterate, sites: Floats) -> Iterate:
+        """Move the nearest centre to each of the first sites, and let the others adjust."""
+        tries = min(_MOST_SHIFTS, int(_SHIFT_WORK / point_set.work(len(best.centers))))
+        near = _LEAST_SHIFT * np.median(point_set.assign(best.centers, NO_SMOOTHING).norms)
+        for site in sites:
+            lengths = np.linalg.norm(best.centers - site, axis=1)
+            if lengths.min() <= near:
+                continue
+            if (tries := tries - 1) < 0:
+                break
+            centers = best.centers.copy()
+            centers[lengths.argmin()] = site
+            start = iterate_at(point_set, centers, best.multipliers)
+            found = descend(point_set, start, SHARP, self._budget)
+            best = min(best, found, key=lambda iterate: iterate.cost)
+        return best
 
     def polish(self, points: Floats, multipliers: Floats | None = None) -> None:
         """Descend on every client until nothing more is gained."""
