@@ -69,3 +69,18 @@ def tsplib_table(data: Path, name: str) -> np.ndarray:
     points = tsplib_points(data, name)
     table = cdist(points, points)
     return np.floor(table, out=table)
+
+
+def covering_instance(data: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Latitudes and longitudes, and people."""
+    text = (data / "covering" / f"{name}.txt").read_text().replace("EOF", "")
+    places, people = text.split("NODE_COORD_SECTION")[1].split("DEMAND_SECTION")
+    return np.array(places.split(), float).reshape(-1, 2), np.array(people.split(), float)
+
+
+def covering_problem(data: Path, name: str, k: int, metres: float) -> ec.Problem:
+    """The published values take the Earth's radius to be 6,378.1 km."""
+    places, people = covering_instance(data, name)
+    within = metres / 1000 * 6371.0088 / 6378.1
+    options: dict[str, Any] = {"weights": people, "aggregate": "sum", "within": within}
+    return ec.Problem.from_points(places, k, metric="haversine", **options)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._analysis.comparison import Comparison as Comparison
     from ._analysis.comparison import compare as compare
+    from ._analysis.fewest import fewest as fewest
     from ._analysis.sweep import sweep as sweep
     from ._analysis.tradeoff import TradeoffResult as TradeoffResult
     from ._analysis.tradeoff import tradeoff as tradeoff
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ._model.errors import InputWarning as InputWarning
     from ._model.errors import UndecidedError as UndecidedError
     from ._model.errors import VerificationError as VerificationError
+    from ._model.fewest import Fewest as Fewest
     from ._model.problem import Problem as Problem
     from ._model.proof import Proof as Proof
     from ._model.result import Certificate as Certificate
@@ -34,6 +36,7 @@ _HOMES = {
     "Comparison": "_analysis.comparison",
     "Coreset": "approx._coreset",
     "Evaluation": "_model.result",
+    "Fewest": "_model.fewest",
     "InfeasibleError": "_model.errors",
     "InputError": "_model.errors",
     "InputWarning": "_model.errors",
@@ -47,6 +50,7 @@ _HOMES = {
     "compare": "_analysis.comparison",
     "coreset": "approx._coreset",
     "evaluate": "_evaluate",
+    "fewest": "_analysis.fewest",
     "solve": "_solve",
     "sweep": "_analysis.sweep",
     "tradeoff": "_analysis.tradeoff",

@@ -20,7 +20,7 @@ def evaluate(problem: Problem, centers: Any) -> Evaluation:
     """Score a plan of any size: candidate indices, or coordinates where centres go anywhere.
 
     The plan need not hold the kept sites. If it leaves a client of positive weight with no
-    centre in reach, that client's groups cost inf.
+    centre in reach, that client's groups cost inf; under `within`, it is just not covered.
     """
     model = model_of(problem)
     if model.anywhere:
@@ -70,4 +70,6 @@ def evaluation(model: Model, plan: Array, costs: Floats, labels: Any, distances:
         k=len(plan),
         z=model.pair_cost.z,
         aggregate=model.groups.aggregate,
+        within=model.pair_cost.within,
+        aversion=model.pair_cost.aversion,
     )

@@ -6,13 +6,14 @@ from typing import Any
 
 from ._model.defaults import GAP, TIME_LIMIT
 from ._model.errors import InputError
+from ._model.model import require_power
 from ._model.problem import Problem, model_of
 from ._model.result import Progress, Result
 from ._solver.driver import Request
 
 # The module whose `solve` is each method: with listed candidates, and with centres anywhere.
 _METHODS = {
-    **dict.fromkeys(("auto", "local"), ("._solver.discrete", "._solver.continuous.method")),
+    **dict.fromkeys(("auto", "local"), ("._solver.listed", "._solver.continuous.method")),
     **dict.fromkeys(("epas", "closure", "projection"), (".approx._methods", ".approx._lattice")),
 }
 
@@ -55,5 +56,7 @@ def solve(
     model = model_of(problem)
     if not isinstance(method, str) or method not in _METHODS:
         raise InputError(f"method is {method!r}. Choose one of {', '.join(_METHODS)}.")
+    if method not in ("auto", "local"):
+        require_power(model, f'The method "{method}"')
     request = Request(method, gap, time_limit, seed, epsilon, start, progress)
     return request.run(import_module(_METHODS[method][model.anywhere], __package__).solve, model)

@@ -68,6 +68,10 @@ def _covering(rng: np.random.Generator) -> None:
     _solve(Problem.from_points(rng.random((60, 2)), 4, groups=np.arange(60) // 2), gap=0)
 
 
+def _coverage(rng: np.random.Generator) -> None:
+    _solve(Problem.from_matrix(rng.random((60, 30)), 3, within=0.2), gap=0)
+
+
 def _anywhere(rng: np.random.Generator) -> None:
     _solve(Problem.from_points(rng.random((20, 2)), 2, candidates="anywhere"))
 
@@ -84,6 +88,7 @@ _STEPS = {
     "distances between points": _points,
     "tables and graphs": _tables,
     "k-center and small groups": _covering,
+    "coverage": _coverage,
     "centres anywhere": _anywhere,
     "the approximation algorithms": _paper,
 }

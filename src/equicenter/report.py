@@ -93,7 +93,7 @@ def write_html(
 
 
 def _wording(plan: Evaluation, unit: str) -> Wording:
-    return Wording(unit, plan.z, plan.aggregate)
+    return Wording.of(plan, unit)
 
 
 def _require(values: Sequence[object], kind: type, maker: str) -> None:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from .._model.groups import Groups, build_groups
 from .._model.model import Model
+from .._model.pair_cost import ExponentialSums
 from .._model.problem import Problem, model_of, restated
 from .._model.result import Evaluation
 from .._runtime.arrays import Floats
@@ -22,8 +23,11 @@ def _shares(model: Model) -> Floats:
 
 
 def overall_mean(model: Model, plan: Evaluation) -> float:
-    """The mean of distance^z over everyone."""
+    """The cost of everyone as one group: the mean of distance^z, or the problem's own measure."""
     shares = _shares(model)
+    if aversion := model.pair_cost.aversion:
+        everyone = sparse.csr_array(shares[:, None])
+        return float(ExponentialSums.of(everyone, plan.distances, aversion).costs[0])
     counted = shares > 0
     return float((shares[counted] * model.pair_cost(plan.distances[counted])).sum())
 

@@ -31,8 +31,8 @@ _SAME = 1e-9
 class Comparison:
     """Up to three plans, under the keys ``"fair"``, ``"average"`` and ``"baseline"``.
 
-    `plans` scores each on the problem's groups, and `overall_means` gives its mean of
-    distance^z over everyone. No plan of k centres has an overall mean below `mean_bound`.
+    `plans` scores each on the problem's groups, and `overall_means` gives its cost for
+    everyone as one group. No plan of k centres has an overall mean below `mean_bound`.
     """
 
     plans: dict[str, Evaluation]
@@ -70,13 +70,17 @@ class Comparison:
         return [self._sentence(key, words) for key in self.plans if key != "fair"]
 
     def _wording(self, unit: str, heading: str = "") -> Wording:
-        fair = self.plans["fair"]
-        return Wording(unit, fair.z, fair.aggregate, self._each, heading)
+        return Wording.of(self.plans["fair"], unit, self._each, heading)
+
+    @property
+    def _average_gap(self) -> float:
+        mean = self.overall_means.get("average", math.inf)
+        return relative_gap(mean, self.mean_bound, 1 if self.plans["fair"].within else None)
 
     def _sentence(self, key: str, words: Wording) -> str:
         fair, other = self.plans["fair"], self.plans[key]
         means = self.overall_means[key], self.overall_means["fair"]
-        sure = relative_gap(means[0], self.mean_bound) <= _AVERAGE_GAP + _SAME
+        sure = self._average_gap <= _AVERAGE_GAP + _SAME
         if key == "average" and _same(*means) and fair.cost <= other.cost * (1 + _SAME):
             if sure:
                 return "Fairness costs nothing here: no plan was found that is better on average."
@@ -85,7 +89,7 @@ class Comparison:
             return "Today's sites leave some people with no site in reach; the fair plan does not."
         average = "the plan that is best on average" + " of those found" * (not sure)
         rival = average if key == "average" else "today's sites"
-        overall = f"everyone's mean {words.powered} {_change(*means, words)}"
+        overall = f"everyone's {words.of_everyone.cost} {_change(*means, words.of_everyone)}"
         if len(fair.group_costs) == 1:
             return f"Compared with {rival}, {overall}."
         worst = f"the worst-off {words.group}'s {words.cost}"
@@ -176,7 +180,7 @@ def best_on_average(problem: Problem, start: Evaluation, time_limit: float | Non
     try:
         return solve(
             average_problem(problem),
-            gap=_AVERAGE_GAP,
+            gap=_AVERAGE_GAP / 4 if problem.within else _AVERAGE_GAP,
             time_limit=time_limit,
             seed=start.seed if isinstance(start, Result) else 0,
             start=plan_of(start) if fits and start.k <= problem.k else None,

@@ -38,8 +38,9 @@ def require_plan_for(problem: Problem, plan: Evaluation, name: str) -> None:
             f"{name} is a {type(plan).__name__}. Pass what `solve` or `evaluate` returned."
         )
     theirs = len(plan.distances), plan.z, plan.aggregate, tuple(plan.group_costs)
-    if theirs != (problem.n_clients, problem.z, problem.aggregate, problem.group_names):
+    ours = problem.n_clients, problem.z, problem.aggregate, problem.group_names
+    if theirs != ours or (plan.within, plan.aversion) != (problem.within, problem.aversion):
         raise InputError(
-            f"{name} has other clients, groups, z or aggregate than this problem. "
+            f"{name} has other clients, groups, z, measure or aggregate than this problem. "
             "Pass the problem that it came from."
         )

@@ -38,7 +38,7 @@ def sweep(
     """
     model_of(problem)
     wanted = _as_ks(ks)
-    problems = [replace(problem, k=k) for k in sorted(set(wanted))]
+    problems = [problem.with_k(k) for k in sorted(set(wanted))]
     budget = series_budget(time_limit)
     results: dict[int, Result] = {}
     failures: dict[int, InfeasibleError | UndecidedError] = {}

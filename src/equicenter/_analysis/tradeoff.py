@@ -88,9 +88,10 @@ class _Front:
     def _restated(self, run: Result) -> TradeoffResult:
         plan, fairest = evaluate(self.problem, plan_of(run)), self._fairest
         lower_bound = min(fairest.lower_bound, plan.cost)
-        gap = relative_gap(plan.cost, lower_bound)
+        gap = relative_gap(plan.cost, lower_bound, model_of(self.problem).gap_scale)
         status: Status = "time_limit" if run.status == "time_limit" else "finished"
-        proven = gap <= OPTIMALITY_TOLERANCE and fairest.bound_source != "search"
+        proven = relative_gap(plan.cost, lower_bound) <= OPTIMALITY_TOLERANCE
+        proven &= fairest.bound_source != "search"
         if gap <= max(self._gap, OPTIMALITY_TOLERANCE):
             status = "optimal" if proven else "gap_reached"
         return TradeoffResult(
@@ -146,8 +147,11 @@ def _runs(front: _Front, steps: int, budget: Budget, seed: int) -> Iterator[Resu
         tried.add((left, right, mix))
         blend = _blend_between(front.problem, left, right, mix)
         limit = time_share(budget, steps - step)
+        gap = (
+            _BLEND_GAP / 4 if blend.within else _BLEND_GAP
+        )  # There it is a share of a whole group.
         try:
-            yield solve(blend, gap=_BLEND_GAP, time_limit=limit, seed=seed, start=plan_of(right))
+            yield solve(blend, gap=gap, time_limit=limit, seed=seed, start=plan_of(right))
         except UndecidedError:
             return
 

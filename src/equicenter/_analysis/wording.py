@@ -1,10 +1,13 @@
 """Costs and distances in a planner's words."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
-from .._model.result import OPTIMALITY_TOLERANCE
+import numpy as np
+
+from .._model.result import OPTIMALITY_TOLERANCE, Evaluation
+from .._runtime.arrays import Bools, Floats
 from .._runtime.text import printable
 
 _TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"}
@@ -47,6 +50,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0.001 <= share < 0.0995 else f"{share:,.0%}"
 
 
+def left_out(plan: Evaluation) -> Bools:
+    """The clients that are not covered, for showing. Those at the radius itself are covered."""
+    return plan.distances > (plan.within or math.inf) * (1 + 1e-10)
+
+
 def size(weight: float) -> str:
     return f"{weight:,.0f}" if weight >= 100 or weight == round(weight) else number(weight)
 
@@ -64,6 +72,21 @@ class Wording:
     aggregate: str
     each: bool = False
     heading: str = ""  # The column that the groups' labels come from, if there is just one.
+    within: float | None = None
+    aversion: float | None = None
+
+    @classmethod
+    def of(cls, plan: Evaluation, unit: str, each: bool = False, heading: str = "") -> "Wording":
+        return cls(unit, plan.z, plan.aggregate, each, heading, plan.within, plan.aversion)
+
+    @property
+    def radius(self) -> str:
+        return f"{self.within:,.10g} {printable(self.unit)}".rstrip()
+
+    @property
+    def of_everyone(self) -> "Wording":
+        """For the overall mean."""
+        return replace(self, aggregate="mean", each=False)
 
     @property
     def distance(self) -> str:
@@ -77,13 +100,17 @@ class Wording:
     @property
     def cost(self) -> str:
         """What a group's cost is, such as "mean distance"."""
+        if self.within:
+            return f"{'share' if self.aggregate == 'mean' else 'number'} beyond {self.radius}"
+        if self.aversion:
+            return f"equivalent {self.distance}"
         if self.each:
             return self.powered if self.aggregate == "mean" else f"weighted {self.powered}"
         return f"{'mean' if self.aggregate == 'mean' else 'total'} {self.powered}"
 
     @property
     def cost_is_mean_distance(self) -> bool:
-        return self.z == 1 and self.aggregate == "mean"
+        return self.z == 1 and self.aggregate == "mean" and not (self.within or self.aversion)
 
     @property
     def group(self) -> str:
@@ -91,6 +118,8 @@ class Wording:
 
     @property
     def cost_unit(self) -> str:
+        if self.within:
+            return ""
         if not self.unit or self.z == 1:
             return printable(self.unit)
         return printable(self.unit) + ("²" if self.z == 2 else f"^{self.z:g}")
@@ -102,7 +131,27 @@ class Wording:
 
     def amount(self, cost: float | str) -> str:
         """A cost, or an overall mean, with its unit."""
-        return f"{cost if isinstance(cost, str) else number(cost)} {self.cost_unit}".rstrip()
+        text = cost if isinstance(cost, str) else number(cost)
+        if self.within and self.aggregate == "mean":
+            return f"{Decimal(text).scaleb(2):f}%"
+        return f"{text} {self.cost_unit}".rstrip()
+
+    def gap(self, gap: float) -> str:
+        if not self.within:
+            return gap_percent(gap)
+        return gap_percent(gap).replace("%", " percentage points")
+
+    def coverage(self, plan: Evaluation, people: Floats | None) -> str:
+        """Such as "81% of the worst-off group and 88% of everyone are within 1 km"."""
+        size = plan.group_sizes[plan.worst_group] if self.aggregate == "sum" else 1
+        shares = {"the worst-off group": 1 - plan.cost / size}
+        if len(plan.group_costs) == 1:
+            shares = {"people": 1 - plan.cost / size}
+        elif people is not None:
+            everyone = np.average(~left_out(plan), weights=people)
+            shares = ({} if self.each else shares) | {"everyone": float(everyone)}
+        told = " and ".join(f"{percent(max(share, 0))} of {who}" for who, share in shares.items())
+        return f"{told} are within {self.radius} of a site."
 
     def cost_heading(self, name: str) -> str:
         return _heading(name, self.cost_unit)

@@ -18,6 +18,7 @@ COMMANDS = (
     "solve",
     "evaluate",
     "sweep",
+    "fewest",
     "verify",
     "coreset",
     "generate",

@@ -75,7 +75,7 @@ def _comparison_rows(comparison: Comparison, words: Wording, rival: str) -> list
 
 
 def print_tradeoff(console: Console, plans: Sequence[TradeoffResult], unit: str = "") -> None:
-    words = Wording(unit, plans[0].z, plans[0].aggregate)
+    words = Wording.of(plans[0], unit)
     headings = ["Plan", words.cost_heading("worst off"), words.cost_heading("everyone's mean")]
     rows = [
         [str(place), wording.number(plan.cost, 4), wording.number(plan.overall_mean, 4)]

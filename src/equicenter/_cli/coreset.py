@@ -67,7 +67,7 @@ def command(
         sites_out = str(beside(Path(out)))
     paths = [Path(path) for path in (out, sites_out, map_out) if path is not None]
     check_table_files(paths, data.input_paths, overwrite)
-    dataset = load(data)
+    dataset = load(data, k)
     if dataset.joined_in_order:
         raise click.UsageError(
             f"{data.costs} has no IDs, so it could not be joined to the clients that are kept. "

@@ -99,6 +99,8 @@ class DaskDataset:
                 options.point_metric,
                 *settings,
                 options.unreachable_cost,
+                options.within,
+                options.aversion,
             )
 
     def _stamp(self) -> list[tuple[int, int]]:

@@ -39,7 +39,7 @@ def command(data: DataOptions, lists: tuple[IdList, ...], as_json: bool) -> None
     from .summary import print_summary
     from .terminal import make_console
 
-    dataset = load(data)
+    dataset = load(data, len(set(ids)))
     legend = dataset.legend
     sites = dataset.find_sites(ids, "--open")
     if len(excluded := legend.site_ids.take(sites[sites >= legend.n_candidates])):
@@ -47,7 +47,7 @@ def command(data: DataOptions, lists: tuple[IdList, ...], as_json: bool) -> None
     if len(unkept := legend.site_ids.take([site for site in legend.kept if site not in sites])):
         warn(f"The plan leaves out sites that are to be kept: {unkept.examples()}.")
     plan = dataset.evaluate(sites)
-    if len(stranded := legend.stranded(plan)) and data.unreachable_cost is None:
+    if len(stranded := legend.stranded(plan)) and plan.cost == float("inf"):
         raise InfeasibleError(
             f"None of these sites can be reached by {stranded.examples()}. "
             "Open more sites. If those trips are not just missing from the data, score the plan "

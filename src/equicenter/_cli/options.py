@@ -72,6 +72,10 @@ _DATA_OPTIONS = [
         ("--aggregate", "mean|sum", click.Choice(["mean", "sum"]),
          "Compare groups by their mean or their total. Default: mean."),
         ("--z", "Z", Number(1), "The power of distance: 1 is k-median, 2 k-means. Default: 1."),
+        ("--within", "R", Number(), "Coverage: a group's cost is the share of it beyond R."),
+        ("--kolm-pollak", "EPS", Number(-float("inf")),
+         "Count long trips for more, by the Kolm-Pollak measure. 1 is usual, 2 is strong."),
+        ("--aversion", "K", Number(), "The same, with a given aversion per unit of distance."),
     ),
     *_section(
         "Distances",
@@ -149,10 +153,12 @@ overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files
 _EXCLUSIVE = (
     ("group", "group_counts", "k_center"),
     ("features", "latlon"),
+    ("within", "aversion", "kolm_pollak"),
     ("features", "costs", "edges"),
     ("anywhere", "costs"),
     ("directed", "symmetric"),
     *(("anywhere", other) for other in ("edges", "sites", "keep", "exclude", "max_distance")),
+    ("anywhere", "kolm_pollak"),
 )
 _NEEDS = {
     "metric": "features",
@@ -212,6 +218,10 @@ def _with(options: list[Decorator], function: Callable[..., Any]) -> Callable[..
 
 
 def _check_together(given: dict[str, Any]) -> None:
+    if "kolm_pollak" in given and not 0 < abs(given["kolm_pollak"]) < float("inf"):
+        raise click.UsageError("--kolm-pollak takes a number other than 0, such as 1 or 2.")
+    if "kolm_pollak" in given and given.get("z", 1) != 1:
+        raise click.UsageError("--kolm-pollak and --z do not go together. Choose one.")
     for names in _EXCLUSIVE:
         clashing = [as_flag(name) for name in names if name in given]
         if len(clashing) > 1:

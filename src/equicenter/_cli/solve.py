@@ -39,6 +39,8 @@ def command(
     """
     if scheduler is not None and tradeoff:
         raise click.UsageError("--tradeoff and --scheduler do not go together. Choose one.")
+    if scheduler is not None and data.kolm_pollak is not None:
+        raise click.UsageError("--kolm-pollak does not work with --scheduler. Give --aversion.")
     if scheduler is not None and search["method"] != "auto":
         raise click.UsageError(
             f"--method {search['method']} does not work with --scheduler. Use auto."

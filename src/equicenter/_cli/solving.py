@@ -17,11 +17,12 @@ from .._files.output.filenames import BLOCKWISE_NAMES, RESULT_NAMES
 from .._files.output.folder import OutFolder
 from .._files.output.record import plan_record, to_json
 from .._files.output.saving import save_result
+from .._model.fewest import Fewest
 from .._model.problem import Problem
 from .._model.result import Result
 from .documents import report_documents, tell_saved
 from .failures import INTERRUPTED, naming_clients
-from .progress import live_progress, working
+from .progress import describe, live_progress, working
 from .startup import keep_arrow_from_pandas
 from .terminal import make_console
 
@@ -38,14 +39,20 @@ class _Run:
     result: Result
     interrupted: bool
     notes: Sequence[str]
+    fewest: Fewest | None
     comparison: Comparison | None = None
     tradeoff: list[TradeoffResult] = field(default_factory=list)
 
 
-def load(data: DataOptions) -> Dataset:
+def load(data: DataOptions, k: int) -> Dataset:
     keep_arrow_from_pandas()
     with working("Reading"):
-        return load_dataset(data)
+        dataset = load_dataset(data)
+    if data.kolm_pollak is None:
+        return dataset
+    from .aversion import with_aversion
+
+    return with_aversion(dataset, k)
 
 
 def solve_files(
@@ -59,15 +66,19 @@ def solve_files(
     tradeoff: bool = False,
     scheduler: str | None = None,
     notes: Sequence[str] = (),
+    target: float | None = None,
 ) -> None:
-    """`search` holds keywords of `solve`, and `notes` are for the report."""
+    """`search` holds keywords of `solve`, and `notes` are for the report.
+
+    Given a `target`, the fewest sites that meet it are found in place of k.
+    """
     names = RESULT_NAMES if scheduler is None else BLOCKWISE_NAMES
     folder = None if out is None else OutFolder(out, data.input_paths, names)
     with ExitStack() as stack:
         dataset: Dataset | OnWorkers
         if scheduler is None:
-            dataset = load(data)
-            problem = dataset.problem(k)
+            dataset = load(data, k)
+            problem = dataset.problem(k if target is None else max(len(dataset.legend.kept), 1))
             from .._solve import solve
 
             solving: Callable[..., Result] = partial(solve, problem)
@@ -76,9 +87,15 @@ def solve_files(
 
             dataset, problem = stack.enter_context(load_on_workers(data, k, scheduler)), None
             solving = dataset.solve
-        with naming_clients(dataset.legend.client_ids), live_progress() as progress:
-            result = solving(progress=progress, **search)
-        run = _Run(dataset, problem, result, result.status == "interrupted", notes)
+        fewest = None
+        with naming_clients(dataset.legend.client_ids):
+            if target is not None and problem:
+                fewest = _find_fewest(problem, target, search)
+                result, problem = fewest.result, problem.with_k(fewest.k)
+            else:
+                with live_progress() as progress:
+                    result = solving(progress=progress, **search)
+        run = _Run(dataset, problem, result, result.status == "interrupted", notes, fewest)
         try:
             if isinstance(dataset, Dataset) and problem:
                 if dataset.baseline is not None or (compare and (folder or not as_json)):
@@ -93,6 +110,16 @@ def solve_files(
             _deliver(run, search, folder, as_json)
     if run.interrupted or interrupts:
         raise SystemExit(INTERRUPTED)
+
+
+def _find_fewest(problem: Problem, target: float, search: dict[str, Any]) -> Fewest:
+    from .._analysis.fewest import fewest
+
+    settings = {name: search[name] for name in ("gap", "time_limit", "seed")}
+    with working("Searching") as say:
+        return fewest(
+            problem, target, progress=lambda k, at: say(f"k = {k}  {describe(at)}"), **settings
+        )
 
 
 def _compare(run: _Run, dataset: Dataset, problem: Problem, search: dict[str, Any]) -> None:
@@ -124,12 +151,13 @@ def _deliver(run: _Run, search: dict[str, Any], folder: OutFolder | None, as_jso
     finally:  # A reader such as `head` may have closed the pipe.
         if folder is not None:
             with working("Saving"):
-                parts = {"notes": run.notes, "comparison": run.comparison, "tradeoff": run.tradeoff}
+                notes = [*run.notes, *_fewest_sentence(run)]
+                parts = {"notes": notes, "comparison": run.comparison, "tradeoff": run.tradeoff}
                 documents = report_documents(dataset.legend, run.problem, run.result, **parts)
                 described = dataset.options, dataset.inputs, dataset.legend
                 extra["search"] = search
                 blocks = None if isinstance(dataset, Dataset) else dataset.write_blocks
-                save_result(folder, *described, run.result, extra, documents, blocks)
+                save_result(folder, *described, run.result, extra, documents, blocks, run.fewest)
             tell_saved(folder.path)
 
 
@@ -145,11 +173,23 @@ def _print(run: _Run) -> None:
             print_comparison(console, run.comparison, legend.unit, legend.group_heading)
         if run.tradeoff:
             print_tradeoff(console, run.tradeoff, legend.unit)
+    for sentence in _fewest_sentence(run):
+        console.print("\n" + sentence, style="bold")
+
+
+def _fewest_sentence(run: _Run) -> list[str]:
+    from .summary import fewest_in_words
+
+    return (
+        [fewest_in_words(run.fewest, run.dataset.legend.wording(run.result))] if run.fewest else []
+    )
 
 
 def _extra_fields(run: _Run) -> dict[str, Any]:
     legend = run.dataset.legend
     extra: dict[str, Any] = {}
+    if run.fewest is not None:
+        extra |= {"target": run.fewest.target, "least_possible": run.fewest.least_possible}
     if run.comparison is not None:
         from .._analysis.comparison import comparison_json
 

@@ -12,6 +12,7 @@ from rich.text import Text
 from .._analysis import wording
 from .._analysis.wording import Wording
 from .._files.legend import Legend
+from .._model.fewest import Fewest
 from .._model.pair_cost import PairCost
 from .._model.result import Evaluation, Result
 from .._runtime.text import counted, printable
@@ -54,6 +55,16 @@ def print_summary(
         console.print(Text.assemble((f"{label + ':':<18}", "bold"), printable(text)))
     for remark in _remarks(plan, legend):
         console.print(printable(remark))
+
+
+def fewest_in_words(found: Fewest, words: Wording) -> str:
+    target = words.amount(
+        f"{found.target:.10f}".rstrip("0").rstrip(".") if words.within else f"{found.target:.7g}"
+    )
+    meets = f"{counted(found.k, 'site')} can keep the {words.cost} to {target}."
+    if found.least_possible < found.k:
+        return f"{meets} At least {found.least_possible} are needed; more time may settle it."
+    return meets + (" It is proven that fewer cannot." if found.one_fewer else "")
 
 
 def _table(first: str, *others: str) -> Table:
@@ -114,13 +125,17 @@ def _verdict(plan: Evaluation, legend: Legend) -> list[tuple[str, str]]:
         size = wording.size(plan.group_sizes[plan.worst_group])
         lines.append(("Worst-off group", f"{heading}{worst} (size {size})"))
     cost = f"{words.amount(figure(plan.cost))}, {'its' if lines else 'the'} {words.cost}"
-    if plan.aggregate == "sum":
+    if plan.aversion:
+        cost += f" (Kolm-Pollak, with aversion {plan.aversion:.5g})"
+    elif plan.aggregate == "sum" and not plan.within:
         cost += " (a sum, not a mean)"
     elif plan.z != 1:
         cost += (
             f" (as if at {figure(PairCost(plan.z).distance_at(plan.cost))} {legend.unit}".rstrip()
             + ")"
         )
+    if plan.within:
+        lines.append(("Coverage", words.coverage(plan, legend.client_weights).removesuffix(".")))
     lines.append(("Cost", cost))
     return lines + (_proof(plan, words) if isinstance(plan, Result) else [])
 
@@ -128,11 +143,11 @@ def _verdict(plan: Evaluation, legend: Legend) -> list[tuple[str, str]]:
 def _proof(result: Result, words: Wording) -> list[tuple[str, str]]:
     if result.status == "optimal":
         lines = [("Lower bound", words.amount(figure(result.cost))), ("Gap", "0%")]
-    elif result.lower_bound > 0:
+    elif result.lower_bound > 0 or result.status == "gap_reached":
         bound = words.amount(wording.bound_number(result.lower_bound, _DIGITS))
         lines = [
             ("Lower bound", f"{bound}; no plan can cost less"),
-            ("Gap", f"{wording.gap_percent(result.gap)}; the most that another plan could save"),
+            ("Gap", f"{words.gap(result.gap)}; the most that another plan could save"),
         ]
     else:
         lines = [("Lower bound", "0; none was proven"), ("Gap", "unknown")]
@@ -145,7 +160,7 @@ def _proof(result: Result, words: Wording) -> list[tuple[str, str]]:
 
 def _remarks(plan: Evaluation, legend: Legend) -> list[str]:
     remarks = []
-    if len(stranded := legend.stranded(plan)):
+    if len(stranded := legend.stranded(plan)) and not plan.within:
         remarks.append(
             f"{counted(len(stranded), 'client')} can reach no open site, and each counts at the "
             f"unreachable cost: {stranded.examples()}."

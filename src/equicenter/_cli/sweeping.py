@@ -36,7 +36,7 @@ def sweep_files(
     data: DataOptions, ks: list[int], search: dict[str, Any], *, out: str | None, as_json: bool
 ) -> None:
     folder = None if out is None else OutFolder(out, data.input_paths, (*RESULT_NAMES, _SWEEP_FILE))
-    dataset = load(data)
+    dataset = load(data, ks[-1])
     problem, legend = dataset.problem(ks[-1]), dataset.legend
     today = None if dataset.baseline is None else dataset.evaluate(dataset.baseline)
     with naming_clients(legend.client_ids), working("Searching") as say:

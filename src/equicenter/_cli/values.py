@@ -66,7 +66,8 @@ class Number(click.ParamType):
         except ValueError:
             number = math.nan
         if not number >= self.least or (number == math.inf and not self.infinite):
-            self.fail(f"{value!r} is not a number of {self.least:g} or more.", param, ctx)
+            floor = f" of {self.least:g} or more" if self.least > -math.inf else ""
+            self.fail(f"{value!r} is not a number{floor}.", param, ctx)
         return number
 
 

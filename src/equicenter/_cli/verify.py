@@ -62,6 +62,7 @@ def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) ->
         raise
     if as_json:
         claims = {name: record[name] for name in ("cost", "lower_bound", "gap", "bound_source")}
+        claims |= {name: record[name] for name in ("target", "least_possible") if name in record}
         verdict = {"format": PRINTED_FORMAT, "verified": True, **claims, "checked_bound": bound}
         click.echo(to_json(verdict), nl=False)
     else:
@@ -75,6 +76,8 @@ def _in_words(record: dict[str, Any], bound: float) -> str:
         f"Verified: the inputs are unchanged, and the plan, its costs and its {checked} hold.",
         f"The plan costs {cost:.10g}. No plan costs less than {bound:.10g}.",
     ]
+    if record.get("one_fewer"):
+        lines.append(f"Fewer than {record['least_possible']} sites cannot meet the target.")
     if bound < claimed * (1 - 1e-9):
         lines.append(f"The stated bound is {claimed:.10g}. The rest of it was not rechecked.")
     return "\n".join(lines)

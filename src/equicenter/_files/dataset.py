@@ -49,9 +49,13 @@ class Dataset:
     baseline: np.ndarray | None
     _build: Builder
     _order: np.ndarray  # The row or column that each site has in the files.
-    _keywords: dict[str, Any]
     _sites: Places  # The table whose columns may mark sites: that of --sites, or the demand.
     joined_in_order: bool  # The travel table has no IDs.
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        names = "z", "within", "aversion", "aggregate", "max_distance", "unreachable_cost"
+        return self.demand.weighting | {name: getattr(self.options, name) for name in names}
 
     def problem(self, k: int) -> Problem:
         count = self.legend.n_candidates
@@ -157,10 +161,6 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         k_center=options.k_center,
         client_weights=demand.people,
     )
-    keywords = demand.weighting | {
-        name: getattr(options, name)
-        for name in ("z", "aggregate", "max_distance", "unreachable_cost")
-    }
     baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
     sites = distances.sites or demand
     return Dataset(
@@ -171,7 +171,6 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         baseline,
         distances.build,
         order,
-        keywords,
         sites,
         distances.in_order,
     )

@@ -57,7 +57,7 @@ class Legend:
         )
 
     def wording(self, plan: Evaluation) -> Wording:
-        return Wording(self.unit, plan.z, plan.aggregate, self.k_center, self.group_heading)
+        return Wording.of(plan, self.unit, self.k_center, self.group_heading)
 
     def center_ids(self, plan: Evaluation) -> list[str]:
         """Centres that go anywhere have no IDs, and are numbered from 1."""

@@ -45,6 +45,9 @@ class DataOptions:
     k_center: bool = False
     weight: str | None = None
     z: float = 1.0
+    within: float | None = None
+    aversion: float | None = None
+    kolm_pollak: float | None = None  # Once the data is read, `aversion` is set from it.
     aggregate: str = "mean"
     max_distance: float | None = None
     unreachable_cost: float | None = None

@@ -44,7 +44,12 @@ def run_facts(result: "Result") -> list[tuple[str, str]]:
 def _group_rows(plan: "Evaluation") -> list[tuple[str, str, str]]:
     """A header, then the groups from the worst off down."""
     measure = "distance" if plan.z == 1 else f"distance^{plan.z:g}"
-    rows = [("group", "size", f"{plan.aggregate} of {measure}")]
+    heading = f"{plan.aggregate} of {measure}"
+    if plan.within:
+        heading = f"{'share' if plan.aggregate == 'mean' else 'weight'} beyond {plan.within:g}"
+    elif plan.aversion:
+        heading = "equivalent distance"
+    rows = [("group", "size", heading)]
     for name in heapq.nlargest(_GROUPS_SHOWN, plan.group_costs, plan.group_costs.__getitem__):
         size, cost = plan.group_sizes[name], plan.group_costs[name]
         rows.append((printable(name), _size(size), f"{cost:.7g}"))

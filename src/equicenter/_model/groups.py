@@ -54,6 +54,11 @@ class Groups:
         """The clients that have weight."""
         return np.flatnonzero(np.diff(self.matrix.indptr))
 
+    def as_means(self) -> "Groups":
+        if self.aggregate == "mean":
+            return self
+        return _scaled(self.matrix.copy(), list(self.names), self.people, "mean", self.each)
+
     def merged(self, owners: Ints, count: int) -> tuple[sparse.csr_array, Floats]:
         """`matrix` and `people` added up into `count` rows. `owners` is per client with weight."""
         entries = np.ones(len(owners)), (owners, self.counted)

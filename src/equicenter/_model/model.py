@@ -10,7 +10,7 @@ from .assignment import AssignmentRule
 from .errors import InputError, Keyword
 from .groups import Groups
 from .opening import OpeningRule
-from .pair_cost import PairCost
+from .pair_cost import ExponentialSums, PairCost
 from .sources import PointSource, Source
 
 _COST_DIGITS = 290  # float64 ends near 1e±308; the rest is room for sums and prices.
@@ -43,7 +43,13 @@ class Model:
                 f"{len(self.opening.keep)} sites are kept, but k is {self.k}. "
                 "Kept sites count toward k: raise k or keep fewer."
             )
-        self._refuse_overflow()
+        if (keyword := self.pair_cost.keyword) is None:
+            self._refuse_overflow()
+        elif self.anywhere:
+            raise InputError(
+                Keyword(keyword) + " needs a list of candidates, but the centres may go anywhere. "
+                "List candidates, such as the points themselves."
+            )
         if self.anywhere and (self.opening.keep or self.assignment.limit < math.inf):
             raise InputError(
                 "keep and " + Keyword("max_distance") + " need a list of candidates. "
@@ -65,8 +71,13 @@ class Model:
 
     def group_costs(self, distances: Floats) -> Floats:
         """From each client's distance to its centre. One with no weight adds nothing, even inf."""
+        if aversion := self.pair_cost.aversion:
+            return ExponentialSums.of(self.groups.matrix, distances, aversion).costs
+        return self.group_totals(distances)
+
+    def group_totals(self, distances: Floats) -> Floats:
         costs: Floats = self.groups.matrix.T @ self.pair_cost(distances)
-        tiny = costs.max() < 10.0**-_COST_DIGITS
+        tiny = costs.max() < 10.0**-_COST_DIGITS and not self.pair_cost.keyword
         if tiny and (longest := distances[self.groups.counted].max(initial=0)) > 0:
             raise InputError(
                 f"Distances of {longest:g} with z = {self.pair_cost.z:g} give costs below the "
@@ -95,6 +106,13 @@ class Model:
         """The source, for methods that are only ever given coordinates."""
         assert isinstance(self.source, PointSource)
         return self.source
+
+    @property
+    def gap_scale(self) -> float | None:
+        """What a gap is a share of, if not of the cost: for coverage, a whole group."""
+        if not self.pair_cost.within:
+            return None
+        return 1.0 if self.groups.aggregate == "mean" else float(self.groups.sizes.max())
 
     @property
     def has_one_plan(self) -> bool:
@@ -128,6 +146,10 @@ class Model:
         source = self.source.take(None, columns)
         return replace(self, source=source, opening=self.opening.among(columns))
 
+    def shifted(self, shift: float) -> "Model":
+        """The same problem, with another shift of its Kolm-Pollak costs."""
+        return replace(self, pair_cost=replace(self.pair_cost, shift=shift)) if shift else self
+
     def opening_all(self, sites: PointSource) -> "Model":
         """With the candidates of `sites` instead, all of them open."""
         return replace(self, source=sites, opening=OpeningRule(sites.shape[1]), anywhere=False)
@@ -138,3 +160,13 @@ class Model:
         groups = replace(self.groups, matrix=matrix, people=people, each=False, unit=0.0)
         source = self.points.between(points, self.points.candidates)
         return replace(self, source=source, groups=groups)
+
+
+def require_power(model: Model, who: str) -> None:
+    """For what rests on the triangle inequality."""
+    if keyword := model.pair_cost.keyword:
+        raise InputError(
+            f"{who} needs costs that are a power of distance, and does not work with "
+            + Keyword(keyword)
+            + '. Solve with the method "auto".'
+        )

@@ -1,19 +1,20 @@
 """What is to be solved."""
 
 import math
+import numbers
 from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy import sparse
 
 from .assignment import AssignmentRule
-from .errors import InputError
+from .errors import InputError, Keyword
 from .frame_review import review_points, review_row_order
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
 from .model import Model
 from .opening import OpeningRule
-from .pair_cost import PairCost
+from .pair_cost import Coverage, KolmPollak, PairCost
 from .sources import Source, TableSource, graph_source, point_source, table_source
 from .table_review import review_graph, review_table
 
@@ -42,6 +43,12 @@ class Problem:
     unreachable_cost
         The distance of an unreachable pair. Without it, every client of positive weight must
         reach a centre.
+    within
+        Coverage: a group's cost is the share of it that is farther than this from a centre, or
+        with ``aggregate="sum"`` that weight. An unreachable pair is simply not covered.
+    aversion
+        Kolm-Pollak, with this κ > 0 per unit of distance: a group's cost is its equally
+        distributed equivalent, ln(Σ W · exp(κd)) / κ, where W is always scaled to sum 1.
     """
 
     _source: Source
@@ -52,6 +59,8 @@ class Problem:
     max_distance: float | None
     unreachable_cost: float | None
     _anywhere: bool = False  # The source then lists the clients as its candidates.
+    within: float | None = None
+    aversion: float | None = None
 
     @classmethod
     def from_points(
@@ -70,6 +79,8 @@ class Problem:
         keep: Any = (),
         max_distance: float | None = None,
         unreachable_cost: float | None = None,
+        within: float | None = None,
+        aversion: float | None = None,
     ) -> "Problem":
         """Clients are the rows of an array, sparse matrix or data frame.
 
@@ -84,7 +95,18 @@ class Problem:
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
         review_points(metric, (points, source.clients), (candidates, source.candidates))
         review_row_order(points=points, weights=weights, groups=groups, group_weights=group_weights)
-        return cls(source, weighting, k, z, keep, max_distance, unreachable_cost, anywhere)
+        return cls(
+            source,
+            weighting,
+            k,
+            z,
+            keep,
+            max_distance,
+            unreachable_cost,
+            anywhere,
+            within,
+            aversion,
+        )
 
     @classmethod
     def from_matrix(
@@ -100,6 +122,8 @@ class Problem:
         keep: Any = (),
         max_distance: float | None = None,
         unreachable_cost: float | None = None,
+        within: float | None = None,
+        aversion: float | None = None,
     ) -> "Problem":
         """Rows are clients and columns are candidates.
 
@@ -113,7 +137,9 @@ class Problem:
             distances=distances, weights=weights, groups=groups, group_weights=group_weights
         )
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
-        return cls(source, weighting, k, z, keep, max_distance, unreachable_cost)
+        return cls(
+            source, weighting, k, z, keep, max_distance, unreachable_cost, False, within, aversion
+        )
 
     @classmethod
     def from_graph(
@@ -132,6 +158,8 @@ class Problem:
         keep: Any = (),
         max_distance: float | None = None,
         unreachable_cost: float | None = None,
+        within: float | None = None,
+        aversion: float | None = None,
     ) -> "Problem":
         """Distance is the shortest path from client to candidate over sparse edge lengths.
 
@@ -144,7 +172,9 @@ class Problem:
             clients=clients, weights=weights, groups=groups, group_weights=group_weights
         )
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
-        return cls(source, weighting, k, z, keep, max_distance, unreachable_cost)
+        return cls(
+            source, weighting, k, z, keep, max_distance, unreachable_cost, False, within, aversion
+        )
 
     def __post_init__(self) -> None:
         kept = as_indices(() if self.keep is None else self.keep, self.n_candidates, "keep")
@@ -153,18 +183,25 @@ class Problem:
             "z": as_real(self.z, "z", 1),
             "keep": tuple(sorted(kept.tolist())),
         }
-        limit = math.inf
+        # Computed distances get room for rounding.
+        limit, room = math.inf, 1 if isinstance(self._source, TableSource) else 1 + 1e-10
         if self.max_distance is not None:
             checked["max_distance"] = as_real(self.max_distance, "max_distance", finite=False)
-            # Computed distances get room for rounding.
-            room = 1 if isinstance(self._source, TableSource) else 1 + 1e-10
             limit = checked["max_distance"] * room
         if self.unreachable_cost is not None:
             checked["unreachable_cost"] = as_real(self.unreachable_cost, "unreachable_cost")
+        pair_cost = _pair_cost(checked["z"], self.within, self.aversion, room)
+        checked |= {"within": pair_cost.within, "aversion": pair_cost.aversion}
+        if pair_cost.aversion:
+            checked["_groups"] = self._groups.as_means()
         vars(self).update(checked)
         rules = OpeningRule(self.k, self.keep), AssignmentRule(limit, self.unreachable_cost)
-        model = Model(self._source, self._groups, PairCost(self.z), *rules, self._anywhere)
+        model = Model(self._source, self._groups, pair_cost, *rules, self._anywhere)
         vars(self)["_model"] = model
+
+    def with_k(self, k: int) -> "Problem":
+        """The same problem, with another number of centres. The data is shared, not copied."""
+        return replace(self, k=k)
 
     @property
     def n_clients(self) -> int:
@@ -191,10 +228,33 @@ class Problem:
 
     def __repr__(self) -> str:
         sites = "anywhere" if self._anywhere else f"{self.n_candidates:,}"
+        name = model_of(self).pair_cost.keyword or "z"
         return (
             f"Problem(clients={self.n_clients:,}, candidates={sites}, "
-            f"groups={len(self.group_names):,}, k={self.k}, z={self.z:g})"
+            f"groups={len(self.group_names):,}, k={self.k}, {name}={getattr(self, name):g})"
         )
+
+
+def _pair_cost(z: float, within: Any, aversion: Any, room: float) -> PairCost:
+    given = {"within": within, "aversion": aversion, "z": None if z == 1 else z}
+    names = [name for name, value in given.items() if value is not None]
+    if len(names) > 1:
+        raise InputError(
+            Keyword(names[0]) + " and " + Keyword(names[1]) + " are two measures of a group's "
+            "cost. Choose one."
+        )
+    if names in ([], ["z"]):
+        return PairCost(z)
+    value = given[names[0]]
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < float(value) < math.inf
+    ):
+        raise InputError(Keyword(names[0]) + f" must be a finite number above 0; got {value!r}.")
+    if within is None:
+        return KolmPollak(aversion=float(value))
+    return Coverage(within=float(value), limit=float(value) * room)
 
 
 def model_of(problem: object) -> Model:

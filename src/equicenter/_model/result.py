@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .._runtime.arrays import Floats, Ints
@@ -14,10 +14,11 @@ BoundSource = Literal["certificate", "rounding", "proof", "search"]
 OPTIMALITY_TOLERANCE = 1e-7
 
 
-def relative_gap(cost: float, lower_bound: float) -> float:
+def relative_gap(cost: float, lower_bound: float, scale: float | None = None) -> float:
+    """As a share of `scale` if given, and else of the cost."""
     if cost == float("inf"):
         return 1.0
-    return (cost - lower_bound) / cost if cost > 0 else 0.0
+    return (cost - lower_bound) / (scale or cost) if cost > 0 else 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,12 +30,16 @@ class Certificate:
 
         gain(f) = Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f))
         bound   = min(cutoff, Σ v − gains of kept sites − the k − |keep| largest other gains)
+
+    For coverage, c is 0 or 1. For Kolm-Pollak it is exponential, less a `shift`, and `bound` has
+    been turned back into a distance: see docs/certificate.md.
     """
 
     group_multipliers: Floats
     prices: Floats
     cutoff: float
     bound: float
+    shift: float = 0.0
 
     def __repr__(self) -> str:
         return f"Certificate(bound={self.bound!r}, cutoff={self.cutoff!r})"
@@ -47,10 +52,11 @@ class Progress:
     cost: float
     lower_bound: float
     seconds: float
+    _scale: float | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.cost, self.lower_bound)
+        return relative_gap(self.cost, self.lower_bound, self._scale)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,6 +74,8 @@ class Evaluation:
     k: int
     z: float
     aggregate: str
+    within: float | None = None
+    aversion: float | None = None
 
     def _facts(self) -> list[tuple[str, str]]:
         return display.plan_facts(self)
@@ -86,7 +94,8 @@ class Result(Evaluation):
     lower_bound
         No plan costs less.
     gap
-        (cost − lower_bound) / cost, or 0 where the cost is 0.
+        (cost − lower_bound) / cost, or 0 where the cost is 0. For coverage, the difference is
+        divided by the largest group total in W instead.
     certificate, proof
         What `verify` rechecks the bound from. `proof` is None if the certificate is enough.
     bound_source

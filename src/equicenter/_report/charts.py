@@ -88,7 +88,7 @@ def tradeoff_curve(plans: Sequence[TradeoffResult], words: Wording) -> Chart:
         handles += axes.plot(means[end], costs[end], marker, **look)
     if plans[-1].lower_bound > 0:
         handles.append(axes.axhline(plans[-1].lower_bound, **_BOUND))
-    axes.set_xlabel(words.cost_heading(f"everyone's mean {words.powered}"))
+    axes.set_xlabel(words.cost_heading(f"everyone's {words.of_everyone.cost}"))
     add_legend(chart, handles)
     return chart
 

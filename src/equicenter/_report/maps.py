@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from .._analysis.wording import left_out
 from .._files.legend import Legend
 from .._model.model import Model
 from .._model.result import Evaluation
@@ -111,10 +112,19 @@ class PlanMaps:
 
     def _draw_unserved(self, axes: Axes, plan: Evaluation) -> list[Line2D]:
         cut_off = self._dots.mean(plan.labels < 0) > 0
+        label = "Out of reach"
+        if plan.within:
+            cut_off, label = self._dots.mean(left_out(plan)) > 0.5, f"Beyond {self._words.radius}"
         if not cut_off.any():
             return []
-        style: dict[str, Any] = {"ms": 4, "mew": 0.9, "color": "black", "rasterized": True}
-        return axes.plot(*self._places[cut_off].T, "x", label="Out of reach", **style)
+        size = float(np.clip(80 / np.sqrt(cut_off.sum()), 2, 4))
+        style: dict[str, Any] = {
+            "ms": size,
+            "mew": size / 4.4,
+            "color": "black",
+            "rasterized": True,
+        }
+        return axes.plot(*self._places[cut_off].T, "x", label=label, **style)
 
     def _draw_candidates(self, axes: Axes) -> list[Line2D]:
         candidates = self._layout.candidates

@@ -6,7 +6,7 @@ from .._analysis import wording
 from .._analysis.comparison import Comparison
 from .._analysis.wording import Wording
 from .._model.model import Model
-from .._model.result import OPTIMALITY_TOLERANCE, Result, relative_gap
+from .._model.result import OPTIMALITY_TOLERANCE, Result
 from .sites import Catchments
 
 _ENDINGS = {
@@ -46,7 +46,7 @@ def cautions(
             f"people ({wording.percent(size / everyone)}). Every group has the same say whatever "
             "its size; if that is not what you want, merge it with another."
         )
-    if model.assignment.unreachable_cost is not None and served.unserved > 0:
+    if model.assignment.unreachable_cost is not None and served.unserved > 0 and not words.within:
         counted_as = f"{model.assignment.unreachable_cost:g} {words.unit}".rstrip()
         notes.append(
             f"{wording.people(served.unserved)} "
@@ -61,9 +61,9 @@ def average_standing(comparison: Comparison) -> str:
     if "average" not in comparison.plans:
         return ""
     found = "“Best on average” is the plan with the lowest overall mean that was found"
-    gap = relative_gap(comparison.overall_means["average"], comparison.mean_bound)
+    gap = comparison._average_gap
     if gap >= 1:
         return f"{found}; the search ended before it proved a bound."
     if gap <= OPTIMALITY_TOLERANCE:
         return f"{found}, and no plan has a lower one."
-    return f"{found}; no plan can lower it by more than {wording.gap_percent(gap)}."
+    return f"{found}; no plan can lower it by more than {comparison._wording('').gap(gap)}."

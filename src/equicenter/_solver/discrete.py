@@ -1,4 +1,4 @@
-"""The methods "auto" and "local" for listed candidates: search, bound, then close the gap."""
+"""Listed candidates: search, bound, then close the gap."""
 
 import itertools
 import math
@@ -11,9 +11,8 @@ from .._runtime.arrays import Ints
 from .._runtime.budget import Budget
 from .covering.feasibility import serve_everyone
 from .covering.k_center import is_k_center, solve_k_center
-from .driver import Request, note_if_unbounded
 from .exact.closing import close_gap
-from .heuristics.guided import guided_search
+from .heuristics.guided import Search, guided_search
 from .heuristics.local import finish, search_locally
 from .heuristics.seeding import seeded
 from .incumbent import Incumbent
@@ -31,18 +30,10 @@ _MOST_FINISHED_LATE = 200_000  # Clients. With more, a last descent cannot fit i
 _SEARCH_STEPS, _MOST_SEARCH_WORK = 40, 2**25  # Per epoch so far, in steps of the volume algorithm.
 
 
-def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> None:
-    start, bound = request.first_centers(incumbent.model), request.method == "auto"
-    with incumbent.budget.until_stopped():
-        optimise(incumbent, rng, start, bound=bound)
-    if bound:
-        note_if_unbounded(incumbent, incumbent.model.n_clients, "give fewer candidates")
-
-
 def solve_root(model: Model, budget: Budget, rng: np.random.Generator, gap: float) -> Incumbent:
     """Stop at `gap`, or where the Lagrangian bound stalls short of it. Never raises `Stop`."""
     if is_k_center(model):  # There, beating half the radius may be hard.
-        gap = max(gap, 1 - model.pair_cost(0.5))
+        gap = max(gap, 1 - model.pair_cost.factor(0.5))
     incumbent = Incumbent(model, budget, gap, name="relaxation:")
     with budget.until_stopped():
         optimise(incumbent, rng, model.opening.kept, exact=False)
@@ -56,6 +47,7 @@ def optimise(
     *,
     bound: bool = True,
     exact: bool = True,
+    search: Search = guided_search,
 ) -> None:
     """Improve the incumbent until it is done or nothing more can be tried. May raise `Stop`.
 
@@ -67,7 +59,7 @@ def optimise(
     if incumbent.cost == math.inf:
         with incumbent.phase("feasibility"):
             serve_everyone(incumbent, rng)
-    if incumbent.cost == 0:
+    if incumbent.cost == 0 or incumbent.decided:
         return
     if model.has_one_plan:
         if bound:
@@ -81,17 +73,17 @@ def optimise(
             working_set = WorkingSet(incumbent, rng, rough=not bound)
             with incumbent.phase("local search", "no more gain", working_set.sizes):
                 search_locally(working_set, thorough=not bound)
-            if bound and incumbent.cost > 0:
+            if bound and not incumbent.settled:
                 with incumbent.phase("Lagrangian bound", "stalled", working_set.sizes):
                     lagrangian = LagrangianDual(working_set)
-                    _solve_relaxation(lagrangian)
+                    _solve_relaxation(lagrangian, search)
                 if exact and not incumbent.done:
-                    close_gap(lagrangian)
+                    close_gap(lagrangian, search)
     with budget.overtime(), incumbent.phase("last descent"):
         if lagrangian:
             lagrangian.certify()
         too_late = budget.stopped and model.n_clients > _MOST_FINISHED_LATE
-        if incumbent.cost > 0 and not too_late:
+        if incumbent.cost > 0 and not (too_late or incumbent.decided):
             shortlist = lagrangian.shortlist() if lagrangian else None
             lagrangian = None  # Frees its lists.
             finish(working_set or WorkingSet(incumbent, rng), shortlist)
@@ -107,16 +99,16 @@ def _certify_only_plan(incumbent: Incumbent) -> None:
     certify(incumbent, multipliers, prices)
 
 
-def _solve_relaxation(lagrangian: LagrangianDual) -> None:
+def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
     """Epochs of ascent, each with a search, until the gap is closed or the bound stalls."""
     incumbent, working_set = lagrangian.incumbent, lagrangian.working_set
     values: list[float] = []
     for epoch in itertools.count(1):
         lagrangian.epoch()
-        if incumbent.optimal:
+        if incumbent.settled:
             return
         work = min(_SEARCH_STEPS * lagrangian.work * epoch, _MOST_SEARCH_WORK)
-        before, found = incumbent.cost, guided_search(lagrangian, work, epoch - 1)
+        before, found = incumbent.cost, search(lagrangian, work, epoch - 1)
         searched = epoch >= _LEAST_EPOCHS and incumbent.cost >= before * (1 - _STILL_GAINING)
         values.append(max([lagrangian.value, *values[-1:]]))
         gained = values[-1] - values[-1 - _PATIENCE] if len(values) > _PATIENCE else math.inf
@@ -126,7 +118,7 @@ def _solve_relaxation(lagrangian: LagrangianDual) -> None:
         if may_be_last or epoch in _EARLY_PASSES or len(values) == 2:
             lagrangian.certify()
             values[-1] = lagrangian.value if working_set.is_aggregated else values[-1]
-        if incumbent.optimal or (incumbent.done and searched):
+        if incumbent.settled or (incumbent.done and searched):
             return
         coarse = lagrangian.lifting_loss > max(incumbent.gap / 2, _TOLERATED_LOSS) * incumbent.cost
         if working_set.is_aggregated and not incumbent.done:

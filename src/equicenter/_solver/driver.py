@@ -1,7 +1,8 @@
 """One run of any method: its arguments, its clock, and how its incumbent becomes a result."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,9 @@ class Request:
     epsilon: float = 0.1
     start: Any = None
     progress: Callable[[Progress], object] | None = None
+    # For `fewest`: a cost to decide on, and whether to branch.
+    goal: float = math.nan
+    exact: bool = True
 
     def __post_init__(self) -> None:
         if as_real(self.gap, "gap") > 1:
@@ -64,6 +68,7 @@ class Request:
         with budget.catching_ctrl_c():
             incumbent = Incumbent(model, budget, float(self.gap), self.progress)
             incumbent.may_give_up = all(isinstance(v, Default) for v in (self.gap, self.time_limit))
+            incumbent.decide(self.goal)
             budget.heartbeat = incumbent.heartbeat
             budget.for_result = _SECONDS_PER_GROUP * model.n_groups
             with budget.until_stopped(), incumbent.phase(self.method):
@@ -74,15 +79,17 @@ class Request:
             incumbent.distances.budget = None
             proof = incumbent.proof()
             plan = plan or score(model, incumbent.plan, incumbent.distances, incumbent.nearest)
-        gap = relative_gap(plan.cost, incumbent.lower_bound)
+        pair_cost, found = incumbent.model.pair_cost, incumbent.certificate
+        bound = min(incumbent.state.lower_bound, plan.cost)
+        gap = relative_gap(plan.cost, bound, model.gap_scale)
         return Result(
             **vars(plan),
-            lower_bound=incumbent.lower_bound,
+            lower_bound=bound,
             gap=gap,
-            certificate=incumbent.certificate,
+            certificate=replace(found, bound=pair_cost.stated(found.bound), shift=pair_cost.shift),
             proof=proof,
             bound_source=incumbent.bound_source,
-            status=self._status(gap, incumbent),
+            status=self._status(gap, relative_gap(plan.cost, bound), incumbent),
             guarantee=incumbent.guarantee,
             method=self.method,
             seed=int(self.seed),
@@ -91,11 +98,11 @@ class Request:
             history=tuple(incumbent.history),
         )
 
-    def _status(self, gap: float, incumbent: Incumbent) -> Status:
+    def _status(self, gap: float, share_of_cost: float, incumbent: Incumbent) -> Status:
         budget = incumbent.budget
         if budget.interrupted:
             return "interrupted"
-        if gap <= OPTIMALITY_TOLERANCE and incumbent.bound_source != "search":
+        if share_of_cost <= OPTIMALITY_TOLERANCE and incumbent.bound_source != "search":
             return "optimal"
         if budget.timed_out:
             return "time_limit"

@@ -12,6 +12,7 @@ import numpy as np
 from .._distances import Nearest, distances_of
 from .._evaluate import with_centers
 from .._model.model import Model
+from .._model.pair_cost import ExponentialSums
 from .._model.proof import Proof
 from .._model.result import OPTIMALITY_TOLERANCE, BoundSource, Certificate, Progress, relative_gap
 from .._runtime.arrays import Array, Floats, indices
@@ -25,15 +26,21 @@ _log = logging.getLogger("equicenter")
 class Tally(NamedTuple):
     """What a plan costs, as sums over clients."""
 
-    group_costs: Floats
+    group_costs: Floats  # The groups' totals.
     unserved: int  # Clients with weight and no centre in reach.
     total: float  # What the others pay, each by its weight in the overall mean.
+    exponential: Any = 0  # For Kolm-Pollak, `ExponentialSums`.
 
     @classmethod
     def of(cls, model: Model, distances: Floats) -> "Tally":
-        people, served = model.groups.people, np.isfinite(distances)
-        total = (people * model.pair_cost(np.where(served, distances, 0))).sum()
-        return cls(model.group_costs(distances), int(np.count_nonzero(people[~served])), total)
+        people, costs = model.groups.people, model.pair_cost(distances)
+        served, aversion = np.isfinite(costs), model.pair_cost.aversion
+        return cls(
+            model.group_totals(distances),
+            int(np.count_nonzero(people[~served])),
+            (people * np.where(served, costs, 0)).sum(),
+            ExponentialSums.of(model.groups.matrix, distances, aversion) if aversion else 0,
+        )
 
     @property
     def rank(self) -> tuple[int, float, float]:
@@ -42,7 +49,11 @@ class Tally(NamedTuple):
 
 
 class Incumbent:
-    """Everything kept here holds on the full input, so a run can stop at any moment."""
+    """Everything kept here holds on the full input, so a run can stop at any moment.
+
+    Its costs and bounds are in terms of the groups' totals. Gaps are in terms of stated costs,
+    which differ from those only for Kolm-Pollak.
+    """
 
     def __init__(
         self,
@@ -55,10 +66,13 @@ class Incumbent:
         """`name` marks the log of a subproblem."""
         self.model, self.budget, self.gap, self._name = model, budget, gap, name
         self.may_give_up = False  # The caller has set neither a gap nor a time limit.
+        self.gap_scale = model.gap_scale
+        self.goal = self._stated_goal = math.nan
         self.distances = distances_of(model, budget)
         self.plan: Array = np.empty(0, np.int64)  # Ascending candidates, or free centres' rows.
         self.nearest: Nearest | None = None
         self.cost, self.group_costs = math.inf, np.full(model.n_groups, np.inf)
+        self.stated_costs, self._stated = self.group_costs, math.inf
         even = np.full(model.n_groups, 1 / model.n_groups)
         self.certificate = Certificate(even, np.zeros(model.n_clients), math.inf, 0.0)
         self.lower_bound = 0.0
@@ -69,7 +83,25 @@ class Incumbent:
         self.notes: list[str] = []
         self.history: list[Progress] = []
         self._rank: tuple[float, ...] = (math.inf,)
-        self._progress, self._reported = progress, -math.inf
+        self.progress, self._reported = progress, -math.inf
+
+    def decide(self, goal: float) -> None:
+        """End as soon as a plan has a stated cost of `goal` or less, or a bound is above it."""
+        self.goal, self._stated_goal = self.model.pair_cost.total_for(goal), goal
+
+    def aim_as(self, other: "Incumbent", share: float = 1) -> None:
+        """Seek this share of the other's gap. Only an exact copy of its problem gets its goal."""
+        self.gap, self.gap_scale = share * other.gap, other.gap_scale
+        if share == 1:
+            self.decide(other._stated_goal)
+            self.may_give_up = other.may_give_up
+
+    def shift_to(self, shift: float) -> None:
+        """Choose the shift of Kolm-Pollak costs, before there is any plan or bound."""
+        assert not len(self.plan)
+        self.model = self.model.shifted(shift)
+        self.distances = distances_of(self.model, self.budget)
+        self.goal = self.model.pair_cost.total_for(self._stated_goal)
 
     def offer(self, plan: Array) -> bool:
         """Evaluate a plan on every client, and keep it if it is the best so far."""
@@ -88,6 +120,8 @@ class Incumbent:
             return False
         self.plan, self.nearest, self._rank = plan, nearest, tally.rank
         self.cost, self.group_costs = self._rank[1], tally.group_costs
+        self.stated_costs = tally.exponential.costs if tally.exponential else tally.group_costs
+        self._stated = float(self.stated_costs.max())
         self.lower_bound = self._held_to_cost(self.lower_bound)
         self.report()
         return True
@@ -134,7 +168,9 @@ class Incumbent:
     def unit(self) -> float:
         """A number of which every plan's cost is a whole multiple, or 0."""
         unit, whole = self.model.groups.unit, self.model.pair_cost.keeps_whole_numbers
-        return unit if unit and whole and self.distances.are_whole() else 0.0
+        if not (unit and whole):
+            return 0.0
+        return unit if self.model.pair_cost.within or self.distances.are_whole() else 0.0
 
     def _rounded_up(self, bound: float) -> float:
         if not self.unit or not 0 < bound < 1e9 * self.unit:
@@ -147,23 +183,41 @@ class Incumbent:
     @property
     def target(self) -> float:
         """A bound this high ends the run."""
-        needed = self.cost * (1 - max(self.gap, OPTIMALITY_TOLERANCE) * (1 - 1e-6))
+        gap = self.gap * self.gap_scale / self.cost if self.gap_scale and self.cost else self.gap
+        stated = self._stated * (1 - max(gap, OPTIMALITY_TOLERANCE) * (1 - 1e-6))
+        needed = self.model.pair_cost.total_for(stated)
+        if self.goal < self.cost:
+            needed = min(needed, max(self.goal * (1 + 2e-9), 1e-12 * self.cost))
         if self.unit and 0 < needed < 1e9 * self.unit:
             below = math.ceil(needed / self.unit) - 1
             return min(needed, (below * (1 + 1e-9) + 1e-9) * self.unit)
         return needed
 
     @property
+    def state(self) -> Progress:
+        """In stated costs."""
+        bound = min(self.model.pair_cost.stated(self.lower_bound), self._stated)
+        return Progress(self._stated, bound, self.budget.elapsed, self.gap_scale)
+
+    @property
     def optimal(self) -> bool:
-        return relative_gap(self.cost, self.lower_bound) <= OPTIMALITY_TOLERANCE
+        return relative_gap(self._stated, self.state.lower_bound) <= OPTIMALITY_TOLERANCE
+
+    @property
+    def decided(self) -> bool:
+        return self._stated <= self._stated_goal or self.state.lower_bound > self._stated_goal
+
+    @property
+    def settled(self) -> bool:
+        """Not even a better plan is worth seeking."""
+        return self.optimal or self.decided
 
     @property
     def done(self) -> bool:
-        within_gap = relative_gap(self.cost, self.lower_bound) <= self.gap
-        return self.optimal or (self.cost < math.inf and within_gap)
+        return self.settled or (self.cost < math.inf and self.state.gap <= self.gap)
 
     def report(self) -> None:
-        state = Progress(self.cost, self.lower_bound, self.budget.elapsed)
+        state = self.state
         # A long run improves its bound very often; a point per 1% of its time draws the curve.
         if len(self.history) > 1 and state.seconds < 1.01 * self.history[-2].seconds:
             self.history.pop()
@@ -172,15 +226,14 @@ class Incumbent:
 
     def heartbeat(self) -> None:
         """Show that the run is alive while nothing improves."""
-        now = self.budget.elapsed
-        if now > self._reported + _HEARTBEAT_SECONDS:
-            self._tell(Progress(self.cost, self.lower_bound, now))
+        if self.budget.elapsed > self._reported + _HEARTBEAT_SECONDS:
+            self._tell(self.state)
 
     def _tell(self, state: Progress) -> None:
         self._reported = state.seconds
-        if self._progress:
+        if self.progress:
             try:
-                self._progress(state)
+                self.progress(state)
             except KeyboardInterrupt:
                 self.budget.interrupted = True
 
@@ -200,12 +253,13 @@ class Incumbent:
                 reasons = {
                     "interrupted": budget.interrupted,
                     "optimal": self.optimal,
+                    "decided": self.decided,
                     "gap reached": self.done,
                     "time limit": budget.timed_out,
                     failure or otherwise: True,
                 }
-                facts = [f"{budget.elapsed - started:.2f} s", f"cost {self.cost:.7g}"]
-                facts += [f"bound {self.lower_bound:.7g}"]
+                facts = [f"{budget.elapsed - started:.2f} s", f"cost {self._stated:.7g}"]
+                facts += [f"bound {self.state.lower_bound:.7g}"]
                 facts += [f"{count:,} {noun}" for noun, count in sizes().items()]
                 reason = next(filter(reasons.get, reasons))
                 _log.info(

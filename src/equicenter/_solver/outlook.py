@@ -7,7 +7,6 @@ timed, so the run ends at the same point on every machine.
 
 import math
 
-from .._model.result import relative_gap
 from .incumbent import Incumbent
 from .parameters import GIVING_UP
 
@@ -21,7 +20,7 @@ class Outlook:
     def hopeless(self) -> bool:
         """Call it only while no task is running on another thread, or the work would vary."""
         incumbent, rule = self._incumbent, GIVING_UP
-        work, gap = incumbent.budget.work, relative_gap(incumbent.cost, incumbent.lower_bound)
+        work, gap = incumbent.budget.work, incumbent.state.gap
         earlier = [point for point in self._trail if 0 < point[0] <= work / 2 and point[1] < 1]
         if not self._trail or work > 1.05 * self._trail[-1][0]:
             self._trail.append((work, gap))
@@ -34,6 +33,5 @@ class Outlook:
     def give_up(self) -> None:
         self._incumbent.notes.append(
             "The run ended early, because the gap was closing too slowly to reach "
-            f"{self._incumbent.gap:.0%}. To go on, set time_limit or gap (--time-limit or --gap): "
-            "a run then uses all the time that it needs and is given."
+            f"{self._incumbent.gap:.0%}. To go on, set time_limit or gap (--time-limit or --gap)."
         )

@@ -8,6 +8,7 @@ import numpy as np
 from .._model import proof
 from .._model.model import Model
 from .._model.proof import Proof
+from .._model.result import Certificate
 from .._runtime.arrays import Array, Floats, Ints
 
 LIMIT_NOTE = (
@@ -36,6 +37,20 @@ def make_proof(kind: str, **arrays: Any) -> Proof:
     for array in frozen.values():
         array.flags.writeable = False
     return Proof(kind, frozen)
+
+
+def as_tree(certificate: Certificate) -> Proof:
+    """A tree of one leaf."""
+    prices = certificate.prices[None]
+    return make_proof(
+        "tree",
+        cutoff=float(certificate.cutoff),
+        multipliers=certificate.group_multipliers[None],
+        fine_prices=prices,
+        prices=prices[:0],
+        steps=np.zeros(1, np.int32),
+        sets=joined([]),
+    )
 
 
 class Part(NamedTuple):

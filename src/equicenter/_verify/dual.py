@@ -11,8 +11,9 @@ from .._model.model import Model
 from .._model.proof import MOST_PROOF_BYTES
 from .._runtime.arrays import Floats, Ints
 from .._runtime.threads import in_order
+from .measures import plain_costs
 from .meter import Meter
-from .plain_distances import plain_blocks, plain_costs, plain_distances, under_rules
+from .plain_distances import plain_blocks, plain_distances, under_rules
 from .plan import require
 
 _Out = TypeVar("_Out")

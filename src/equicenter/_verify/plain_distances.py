@@ -58,13 +58,6 @@ def under_rules(model: Model, block: Floats) -> Floats:
     return block
 
 
-def plain_costs(model: Model, distances: Floats) -> Floats:
-    """The cost of each pair, in place."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        distances **= model.pair_cost.z
-    return distances
-
-
 def _looked_up(table: Any, rows: slice | Ints, columns: slice | Ints) -> Floats:
     if not sparse.issparse(table):
         part = table[rows if isinstance(rows, slice) else rows[:, None], columns]

@@ -10,7 +10,8 @@ from .._model.model import Model
 from .._model.result import Evaluation
 from .._model.sources import PointSource, Source
 from .._runtime.arrays import Array, Floats
-from .plain_distances import plain_blocks, plain_costs, plain_distances, under_rules
+from .measures import group_costs, group_sums
+from .plain_distances import plain_blocks, plain_distances, under_rules
 
 TOLERANCE = 1e-9  # Relative: two correct programs round differently.
 
@@ -29,6 +30,8 @@ def opened_by(model: Model, plan: Evaluation) -> Source:
     """The model's distances, with the plan's centres as the only candidates."""
     settings = (model.k, model.pair_cost.z, model.groups.aggregate)
     require((plan.k, plan.z, plan.aggregate) == settings, "k, z or aggregate has changed.")
+    measure = model.pair_cost.within, model.pair_cost.aversion
+    require((plan.within, plan.aversion) == measure, "within or aversion has changed.")
     if model.anywhere:
         shape = (model.k, model.points.clients.shape[1])
         require(np.shape(plan.center_points) == shape, f"The plan is not {model.k} points.")
@@ -52,8 +55,10 @@ def opened_by(model: Model, plan: Evaluation) -> Source:
     return opened
 
 
-def recount(model: Model, opened: Source, labels: Array, claimed: Array, first_row: int) -> Floats:
-    """The groups' costs, once every client's label and distance have been found right."""
+def recount(
+    model: Model, opened: Source, labels: Array, claimed: Array, first_row: int, costs: Floats
+) -> Floats:
+    """`group_sums` for the claimed `costs`, once every label and distance is found right."""
     require(
         labels.shape == claimed.shape == (model.n_clients,),
         f"The result needs a label and a distance for each of {model.n_clients:,} clients.",
@@ -77,18 +82,23 @@ def recount(model: Model, opened: Source, labels: Array, claimed: Array, first_r
     require(
         right.all(), f"Client {first_row + right.argmin()} is not listed with its nearest centre."
     )
-    return model.groups.matrix.T @ plain_costs(model, np.array(claimed, np.float64))
+    # Coverage jumps at its radius, so there a distance that is nearly right will not do.
+    return group_sums(model, nearest if model.pair_cost.within else np.array(claimed, float), costs)
 
 
-def check_group_costs(plan: Evaluation, names: tuple[str, ...], costs: Floats) -> None:
+def claimed_costs(plan: Evaluation, model: Model) -> Floats:
+    names = model.groups.names
+    require(plan.group_costs.keys() == set(names), "The groups' costs are not those of the plan.")
+    return np.array([plan.group_costs[name] for name in names], float)
+
+
+def check_group_costs(plan: Evaluation, model: Model, sums: Floats) -> None:
+    claimed = claimed_costs(plan, model)
+    costs = group_costs(model, sums, claimed)
     cost = float(costs.max())
     require(math.isfinite(cost), "The plan leaves a client with no centre in reach.")
     require(_agree(plan.cost, cost), f"The plan costs {cost!r}, not {plan.cost!r}.")
-    require(
-        plan.group_costs.keys() == set(names)
-        and _agree([plan.group_costs[name] for name in names], costs),
-        "The groups' costs are not those of the plan.",
-    )
+    require(_agree(claimed, costs), "The groups' costs are not those of the plan.")
     require(
         _agree(plan.group_costs.get(plan.worst_group, np.nan), cost),
         f"{plan.worst_group!r} is not the worst group.",

@@ -1,16 +1,18 @@
 """Replaying a proof of any kind."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from .._model.model import Model
 from .._model.proof import Proof
-from . import cuts, parts, tree
+from . import contraction, cuts, parts, tree
 from .dual import heaviest_weights
 from .fields import Fields
+from .measures import plain_costs
 from .meter import Meter
-from .plain_distances import plain_blocks, plain_costs, plain_distances
+from .plain_distances import plain_blocks, plain_distances
 from .plan import require
 
 
@@ -33,6 +35,7 @@ def _separation_bound(model: Model, fields: Fields, needed: float, meter: Meter)
     return float(plain_costs(model, np.array([least * (1 - 1e-13)]))[0])
 
 
+_CONTRACTED = "contracted "
 # For each kind: its arrays, its checker, and whether it is for centres anywhere.
 _KINDS = {
     "tree": (tree.ARRAYS, tree.tree_bound, False),
@@ -42,9 +45,24 @@ _KINDS = {
 }
 
 
+def _without_contraction(model: Model, proof: Proof, meter: Meter) -> tuple[Model, Proof]:
+    """The contracted problem, and the rest of the proof, which is about that."""
+    require(
+        model.pair_cost.within and isinstance(proof.arrays, Mapping),
+        "The proof is of another problem.",
+    )
+    rest = dict(proof.arrays)
+    classes = Proof(proof.kind, {name: rest.pop(name, np.zeros(0)) for name in contraction.ARRAYS})
+    meter.subject = "proof"
+    small = contraction.contracted(model, Fields(classes, model, contraction.ARRAYS), meter)
+    return small, Proof(proof.kind.removeprefix(_CONTRACTED), rest)
+
+
 def replay(model: Model, proof: Proof, needed: float, meter: Meter) -> float:
     """The bound that the proof gives or, if that is below `needed`, some number that is too."""
     require(isinstance(proof, Proof), "result.proof is not a Proof.")
+    if isinstance(proof.kind, str) and proof.kind.startswith(_CONTRACTED):
+        model, proof = _without_contraction(model, proof, meter)
     require(
         isinstance(proof.kind, str) and proof.kind in _KINDS,
         f"The proof is of a kind that this release does not know: {str(proof.kind)[:40]!r}. "

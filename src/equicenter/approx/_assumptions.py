@@ -8,7 +8,7 @@ import numpy as np
 from .._distances import distances_of
 from .._model.errors import InputError, Keyword
 from .._model.memory import require_memory
-from .._model.model import Model
+from .._model.model import Model, require_power
 from .._model.sources import GraphSource, PointSource, TableSource
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
@@ -36,6 +36,7 @@ def require_listed(model: Model, who: str) -> None:
 
 
 def require_euclidean(model: Model, who: str) -> None:
+    require_power(model, who)
     source = model.source
     if not isinstance(source, PointSource):
         cure = 'Use the method "projection" if they form a metric, and "auto" otherwise.'
@@ -49,6 +50,7 @@ def require_euclidean(model: Model, who: str) -> None:
 
 def require_metric(model: Model, who: str, budget: Budget, *, between: bool) -> None:
     """With `between`, distances between two clients and between two candidates are needed too."""
+    require_power(model, who)
     source = model.source
     if model.assignment.limit < math.inf:
         _refuse(who, "a metric", Keyword("max_distance") + " makes some pairs unreachable")

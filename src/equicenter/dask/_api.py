@@ -36,6 +36,8 @@ def solve(
     keep: Any = (),
     max_distance: float | None = None,
     unreachable_cost: float | None = None,
+    within: float | None = None,
+    aversion: float | None = None,
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT,
     seed: int = 0,
@@ -58,7 +60,9 @@ def solve(
     chunk per partition. Raises `ConnectionError` if the cluster does not answer.
     """
     columns = find_columns(frame, features, groups, group_weights, weights)
-    rules = _rules(columns, candidates, k, metric, p, z, keep, max_distance, unreachable_cost)
+    rules = _rules(
+        columns, candidates, k, metric, p, z, keep, max_distance, unreachable_cost, within, aversion
+    )
     request = Request("auto", gap, time_limit, seed, start=start, progress=progress)
     request.first_centers(rules)  # Refuses a bad start before any data is read.
     partitions = lazy_partitions(frame, columns)
@@ -85,6 +89,8 @@ def verify(
     keep: Any = (),
     max_distance: float | None = None,
     unreachable_cost: float | None = None,
+    within: float | None = None,
+    aversion: float | None = None,
     scheduler: Client | str | None = None,
 ) -> float:
     """`equicenter.verify` on a cluster. The keywords describe the problem as they do for `solve`.
@@ -96,7 +102,17 @@ def verify(
         raise InputError(f"Expected a Result, not {type(result).__name__}. Pass what solve gave.")
     columns = find_columns(frame, features, groups, group_weights, weights)
     rules = _rules(
-        columns, candidates, result.k, metric, p, z, keep, max_distance, unreachable_cost
+        columns,
+        candidates,
+        result.k,
+        metric,
+        p,
+        z,
+        keep,
+        max_distance,
+        unreachable_cost,
+        within,
+        aversion,
     )
     with connected(scheduler) as client:
         spread = _spread(client, lazy_partitions(frame, columns), rules, columns, aggregate)

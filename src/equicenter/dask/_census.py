@@ -84,6 +84,7 @@ class Census:
         # As one row, the totals get the checks and warnings that one machine would give.
         totals_row = {name: [size] for name, size in sizes.items()} or {"all": [0]}
         whole = build_groups(1, None, totals_row, None, grouping.aggregate)
+        whole = whole.as_means() if rules.pair_cost.aversion else whole
         position = {name: group for group, name in enumerate(whole.names)}
         positions = [{label: position.get(n, -1) for label, n in each.items()} for each in named]
         model = replace(rules, groups=replace(whole, unit=0.0))

@@ -132,6 +132,8 @@ def rules_for(
     keep: Any,
     max_distance: float | None,
     unreachable_cost: float | None,
+    within: float | None,
+    aversion: float | None,
 ) -> Model:
     """The candidates and settings, checked as on one machine, as a model with a token client."""
     if sparse.issparse(candidates):
@@ -146,5 +148,7 @@ def rules_for(
         keep=keep,
         max_distance=max_distance,
         unreachable_cost=unreachable_cost,
+        within=within,
+        aversion=aversion,
     )
     return model_of(problem)

@@ -16,12 +16,14 @@ import pyarrow.csv
 
 from ..._model.blocks import Blocks, InMemory
 from ..._model.errors import InputError, VerificationError
+from ..._model.fewest import Fewest
+from ..._model.model import Model
 from ..._model.problem import model_of
 from ..._model.proof import MOST_PROOF_BYTES, Proof
 from ..._model.result import Certificate, Result
 from ..._verify.meter import Meter
 from ..._verify.plan import TOLERANCE, require
-from ..._verify.result import recheck
+from ..._verify.result import check_fewest, recheck
 from ..dataset import load_dataset
 from ..legend import Legend
 from ..messages import examples, quoted
@@ -30,7 +32,7 @@ from ..options import READING, DataOptions
 from ..readers.source import Source, files_of, read_source, unpacked
 from . import sheets
 from .arrays import read_arrays
-from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, PROOF_FILE, RESULT_FILE
+from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, ONE_FEWER_FILE, PROOF_FILE, RESULT_FILE
 from .record import checksum, damage_reported, damaged, file_hash, plan_record
 
 _SPARE_BYTES = 10**8  # In a certificate, beyond what its problem's size accounts for.
@@ -62,6 +64,10 @@ def verify_folder(folder: Path, record: dict[str, Any], stored: Stored, meter: M
         result = _stored_result(folder, record, stored)
     claims = stored.claims or [(result.labels, result.distances, result.certificate.prices)]
     bound, loads = recheck(stored.blocks, result, claims, meter, format_1=record["format"] == 1)
+    if "least_possible" in record:
+        with damage_reported(folder / RESULT_FILE):
+            fewest = _stored_fewest(folder, record, result, stored.blocks.model)
+        check_fewest(stored.blocks.gathered(), fewest, meter)
     legend = replace(stored.legend, loads=loads)
     with damage_reported(folder / RESULT_FILE):
         _check_record(record, result, legend)
@@ -145,12 +151,7 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
         path, _SPARE_BYTES + 16 * numbers + 8 * model.k * len(legend.axis_names or ())
     )
     with damage_reported(path):
-        certificate = Certificate(
-            group_multipliers=arrays["group_multipliers"].astype(float),
-            prices=np.zeros(0) if stored.claims else arrays["prices"].astype(float),
-            cutoff=float(arrays["cutoff"]),
-            bound=float(arrays["bound"]),
-        )
+        certificate = _certificate(arrays | ({"prices": np.zeros(0)} if stored.claims else {}))
         free_points = arrays["center_points"].astype(float) if model.anywhere else None
 
     centers, ids = None, Names.of_numbers(np.arange(model.k) + 1)
@@ -175,7 +176,8 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
     words = ("k", "aggregate", "bound_source", "status", "method", "seed")
     stated = {name: record[name] for name in words}
     stated |= {name: float(record[name]) for name in ("cost", "z", "lower_bound", "gap", "seconds")}
-    stated["guarantee"] = None if record["guarantee"] is None else float(record["guarantee"])
+    optional = {name: record.get(name) for name in ("guarantee", "within", "aversion")}
+    stated |= {name: None if value is None else float(value) for name, value in optional.items()}
     return Result(
         centers=centers,
         center_points=free_points,
@@ -188,6 +190,27 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
         proof=_stored_proof(folder, record),
         **stated,
     )
+
+
+def _certificate(arrays: dict[str, Any]) -> Certificate:
+    numbers = (float(arrays["cutoff"]), float(arrays["bound"]), float(arrays.get("shift", 0)))
+    return Certificate(
+        arrays["group_multipliers"].astype(float), arrays["prices"].astype(float), *numbers
+    )
+
+
+def _stored_fewest(folder: Path, record: dict[str, Any], result: Result, model: Model) -> Fewest:
+    """The result for one centre fewer has its own bound only. Its other fields are not read."""
+    fewer, path = record.get("one_fewer"), folder / ONE_FEWER_FILE
+    if fewer is not None:
+        numbers = model.n_clients + model.n_groups
+        arrays = read_arrays(path, MOST_PROOF_BYTES + _SPARE_BYTES + 8 * numbers)
+        parts = {n.removeprefix("proof_"): a for n, a in arrays.items() if n.startswith("proof_")}
+        proof = fewer["proof"] and Proof(fewer["proof"]["kind"], parts)
+        with damage_reported(path):
+            certificate = _certificate(arrays)
+        fewer = replace(result, certificate=certificate, proof=proof, within=fewer["within"])
+    return Fewest(result, float(record["target"]), int(record["least_possible"]), fewer)
 
 
 def _stored_proof(folder: Path, record: dict[str, Any]) -> Proof | None:

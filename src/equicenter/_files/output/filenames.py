@@ -7,6 +7,7 @@ ASSIGNMENTS_FOLDER = "assignments"  # In place of that file, where workers hold 
 GROUPS_FILE = "groups.csv"
 CERTIFICATE_FILE = "certificate.npz"
 PROOF_FILE = "proof.npz"
+ONE_FEWER_FILE = "one_fewer.npz"
 REPORT_FILE = "report.html"
 GEOJSON_FILE = "centers.geojson"
 
@@ -17,6 +18,7 @@ RESULT_NAMES = (
     GROUPS_FILE,
     CERTIFICATE_FILE,
     PROOF_FILE,
+    ONE_FEWER_FILE,
     REPORT_FILE,
     GEOJSON_FILE,
 )

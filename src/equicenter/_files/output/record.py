@@ -40,6 +40,7 @@ def plan_record(plan: Evaluation, legend: Legend) -> dict[str, Any]:
         "aggregate": plan.aggregate,
         "unit": legend.unit,
     }
+    record |= {name: getattr(plan, name) for name in ("within", "aversion") if getattr(plan, name)}
     points = legend.center_points(plan)
     if points is not None:
         record |= {"axes": list(legend.axis_names), "center_points": points.tolist()}

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ..._model.fewest import Fewest
 from ..._model.result import Result
 from ..legend import Legend
 from ..options import DataOptions
 from ..readers.source import Fingerprint
 from .arrays import write_arrays
-from .filenames import CERTIFICATE_FILE, PROOF_FILE
+from .filenames import CERTIFICATE_FILE, ONE_FEWER_FILE, PROOF_FILE
 from .folder import OutFolder
 from .record import FORMAT, plan_record
 from .sheets import plan_sheets, write_sheet
@@ -31,6 +32,7 @@ def save_result(
     extra: Mapping[str, Any],
     documents: Mapping[str, str],
     write_blocks: Callable[[Result, Path], dict[str, Any]] | None = None,
+    fewest: Fewest | None = None,
 ) -> None:
     """`extra` adds fields to result.json, and `documents` adds text files by name.
 
@@ -42,7 +44,7 @@ def save_result(
     with folder.writing(record) as draft:
         for name, table in plan_sheets(result, legend).items():
             write_sheet(table, draft / name)
-        arrays = {name: np.asarray(value) for name, value in vars(result.certificate).items()}
+        arrays = _certificate_arrays(result)
         if result.centers is None:  # As solved: scaling them back and forth would round.
             arrays["center_points"] = result.center_points
         if write_blocks:
@@ -51,11 +53,29 @@ def save_result(
         write_arrays(draft / CERTIFICATE_FILE, arrays)
         if result.proof is not None:
             write_arrays(draft / PROOF_FILE, result.proof.arrays)
+        if fewest and fewest.one_fewer:
+            record["one_fewer"] = _write_one_fewer(fewest.one_fewer, draft)
         for name, text in documents.items():
             (draft / name).write_bytes(text.encode(errors="replace"))
         for role, source in inputs.items():
             if source.piped is not None:
                 (draft / _copy_name(role)).write_bytes(gzip.compress(source.piped, 1, mtime=0))
+
+
+def _certificate_arrays(result: Result) -> dict[str, Any]:
+    stated = vars(result.certificate).items()
+    return {name: np.asarray(value) for name, value in stated if name != "shift" or value}
+
+
+def _write_one_fewer(result: Result, draft: Path) -> dict[str, Any]:
+    """Only its bound matters, so its plan is not kept."""
+    proof = (
+        {f"proof_{name}": array for name, array in result.proof.arrays.items()}
+        if result.proof
+        else {}
+    )
+    write_arrays(draft / ONE_FEWER_FILE, _certificate_arrays(result) | proof)
+    return {"within": result.within, "proof": result.proof and {"kind": result.proof.kind}}
 
 
 def _copy_name(role: str) -> str:

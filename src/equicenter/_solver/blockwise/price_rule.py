@@ -37,16 +37,19 @@ class PriceRule:
     cutoff: float = math.inf
     plan: Ints | None = None  # With none, every price is 0.
     cells: Cells | None = None  # With none, a client's radius is its cost under the plan.
+    shift: float = 0.0  # Of Kolm-Pollak costs.
 
     def __call__(self, model: Model, first_row: int) -> Floats:
         prices, rows = np.zeros(model.n_clients), model.groups.counted
         if self.plan is None or len(rows) == 0:
             return prices
+        model = model.shifted(self.shift)
         spans = spans_of(model, distances_of(model), rows, self.plan)
         radii = spans.first
         if cells := self.cells:
             cell = cells_of(model, cells.representatives)
             radii = spans.radii(cells.shares[cell], cells.offsets[cell])
+            radii = radii.clip(max=model.pair_cost.dearest)
             here = np.isin(cells.singled_rows - first_row, rows)
             np.add.at(prices, cells.singled_rows[here] - first_row, cells.surcharges[here])
         prices[rows] += (model.groups.matrix @ self.multipliers)[rows] * radii
@@ -82,6 +85,6 @@ def certificate_of(blocks: Blocks, rule: PriceRule, check: Check) -> Certificate
 
 
 def _gains(model: Model, first_row: int, rule: PriceRule) -> tuple[float, Floats]:
-    prices = rule(model, first_row)
+    prices, model = rule(model, first_row), model.shifted(rule.shift)
     _, gains = make_certificate(model, distances_of(model), rule.multipliers, prices, rule.cutoff)
     return float(prices.sum()), gains

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from ..._model.result import Evaluation, relative_gap
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget, Stop
 from ..covering.feasibility import OR_PRICE_NO_ROUTE, undecided
-from ..discrete import optimise
 from ..driver import Request, note_if_unbounded
 from ..incumbent import Incumbent, Tally
+from ..listed import optimise_listed
 from ..parameters import AGGREGATING
 from ..reduction.aggregation import cell_count
 from .price_rule import PriceRule, certificate_of, lift
@@ -26,7 +27,7 @@ _REFINEMENT = 4
 _AGGREGATED_SHARE = 0.25  # Of the gap that is asked for. The rest is lost in lifting.
 _PASSES_IN_RESERVE = 2.5  # Evaluating and pricing take about as long as this many aggregations.
 _LEAST_SEARCH = 0.1  # Of the time spent so far.
-_FAITHFUL = 0.2  # Of the gap that is left.
+_FAITHFUL = 0.2  # Refining ends once the aggregation's error is below this share of the gap.
 _MOST_MISSED = 2_000  # Clients out of reach that one pass brings back, in all.
 _PLACES_NAMED = 3
 
@@ -57,12 +58,12 @@ class Refinement:
                 "The bound has stopped rising: on Dask, the solver works on an aggregation of the "
                 "clients, and does not branch. If they fit on one machine, that may prove more."
             )
-        if (weight := self.loads.weight[-1]) > 0:
+        if (weight := self.loads.weight[-1]) > 0 and not model.pair_cost.within:
             incumbent.notes.append(
                 f"Clients with a total weight of {weight:,.10g} can reach no open site, "
                 "and count at the unreachable cost."
             )
-        return evaluation(model, incumbent.plan, incumbent.group_costs, None, None)
+        return evaluation(model, incumbent.plan, incumbent.stated_costs, None, None)
 
     def _refine(self, start: Ints) -> None:
         incumbent, model = self._incumbent, self._incumbent.model
@@ -86,6 +87,8 @@ class Refinement:
             sample = Sample.joined([cells, *self._missed])
             aggregated = self._solve_sample(sample, plan, reserve)
             plan = aggregated.plan
+            if not len(incumbent.plan):
+                incumbent.shift_to(aggregated.model.pair_cost.shift)
             if self._offer(plan):
                 break
             self._budget.check()
@@ -94,7 +97,8 @@ class Refinement:
             rule = PriceRule(worst.astype(float), plan=plan)
         else:
             rule = lift(aggregated.model, sample, len(cells.rows), plan, aggregated.certificate)
-        if incumbent.cost > 0:
+        if incumbent.cost > 0 and aggregated.model.pair_cost == incumbent.model.pair_cost:
+            rule = replace(rule, shift=incumbent.model.pair_cost.shift)
             certificate = certificate_of(self._blocks, rule, self._budget.check)
             self.prices = rule if certificate.bound > incumbent.certificate.bound else self.prices
             incumbent.take_certificate(certificate)
@@ -103,7 +107,8 @@ class Refinement:
     def _offer(self, plan: Ints) -> bool:
         """False if the plan leaves clients out of reach. Some of them then join the sample."""
         most = math.ceil(_MOST_MISSED / np.count_nonzero(self._blocks.rows))
-        work = functools.partial(_evaluate, plan=plan, most=most)
+        shift = self._incumbent.model.pair_cost.shift
+        work = functools.partial(_evaluate, plan=plan, most=most, shift=shift)
         sums, missed = zip(*self._blocks.each(work, check=self._check_unless_first), strict=True)
         tally, loads = add_up(iter(sums))
         if tally.unserved:
@@ -116,7 +121,7 @@ class Refinement:
         """Whether the aggregation has the same gap of its own, which a finer one would keep."""
         whole, bound = self._incumbent, aggregated.certificate.bound
         error = abs(aggregated.cost - whole.cost) + abs(bound - whole.lower_bound)
-        beyond_reach = relative_gap(aggregated.cost, bound) > whole.gap
+        beyond_reach = relative_gap(aggregated.cost, bound, whole.gap_scale) > whole.gap
         return beyond_reach and error <= _FAITHFUL * (whole.cost - whole.lower_bound)
 
     def _solve_sample(self, sample: Sample, start: Ints, reserve: float) -> Incumbent:
@@ -133,11 +138,12 @@ class Refinement:
             clock.interrupted |= budget.interrupted
 
         clock.heartbeat = keep_up
-        aggregated = Incumbent(model, clock, _AGGREGATED_SHARE * whole.gap, name="aggregation:")
+        aggregated = Incumbent(model, clock, name="aggregation:")
+        aggregated.aim_as(whole, _AGGREGATED_SHARE)
         try:
             with clock.until_stopped():
                 # What branching proves would hold for the aggregation alone.
-                optimise(aggregated, self._rng, start, exact=False)
+                optimise_listed(aggregated, self._rng, start, exact=False)
         except InfeasibleError as error:
             raise self._infeasible(model, sample, np.array(error.clients)) from None
         except UndecidedError:
@@ -189,9 +195,9 @@ def assign(block: Model, first_row: int, plan: Ints) -> tuple[Ints, Floats]:
 
 
 def _evaluate(
-    block: Model, first_row: int, plan: Ints, most: int
+    block: Model, first_row: int, plan: Ints, most: int, shift: float
 ) -> tuple[tuple[Tally, Loads], Sample]:
     labels, distances = assign(block, first_row, plan)
     missed = block.groups.counted[np.isinf(distances[block.groups.counted])]
-    sums = Tally.of(block, distances), Loads.of(labels, block.groups.people, block.k)
+    sums = Tally.of(block.shifted(shift), distances), Loads.of(labels, block.groups.people, block.k)
     return sums, Sample.of(block, first_row, missed[:: 1 + len(missed) // (most + 1)])

@@ -15,15 +15,15 @@ from scipy import sparse
 
 from ..._model.model import Model
 from ..._model.proof import Proof
-from ..._runtime.arrays import Array, Ints
+from ..._runtime.arrays import Ints
 from ..._runtime.budget import Budget
-from ..._runtime.kernels import entries, kernel
 from ..._runtime.threads import in_order
 from ..lp_tree import Covering, LpTree
 from ..proofs import Part, parts_proof, room_for
+from .dominance import dominators
 
 _MARGIN = 1e-4  # Of a site: by this much, a bound must exceed k.
-_MOST_BITS, _MOST_COMPARED_ROWS = 2**31, 5000
+_MOST_COMPARED_ROWS = 5000
 
 
 class CoverTree:
@@ -132,7 +132,7 @@ def _reduced(matrix: Any, budget: Budget) -> tuple[Ints, Ints]:
     columns = heads.copy()
     while True:
         before = len(rows), len(columns)
-        found = _dominators(matrix[rows][:, columns].tocsc(), budget)
+        found = dominators(matrix[rows][:, columns].tocsc(), budget)
         moved = np.full(matrix.shape[1] + 1, -1)
         moved[columns] = np.where(found < 0, -1, columns[found])
         heads, columns = moved[heads], columns[found == np.arange(len(found))]
@@ -143,47 +143,3 @@ def _reduced(matrix: Any, budget: Budget) -> tuple[Ints, Ints]:
             rows = np.delete(rows, shared.col[(shared.data == sizes[shared.row]) & smaller])
         if (len(rows), len(columns)) == before:
             return rows, heads
-
-
-def _dominators(by_site: Any, budget: Budget) -> Ints:
-    """Per site, one that covers all its rows and is itself undominated; -1 if it has no rows."""
-    n_rows, n_sites = by_site.shape
-    starts, rows = by_site.indptr.astype(np.int64), by_site.indices.astype(np.int64)
-    found, sizes = np.where(np.diff(starts) > 0, np.arange(n_sites), -1), np.diff(starts)
-    if n_rows * n_sites <= _MOST_BITS:
-        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-        holders, kept = (
-            np.zeros((n_rows, n_sites // 64 + 1), np.uint64),
-            np.empty(n_sites, np.int64),
-        )
-        n_kept = 0
-        for begin in range(0, len(order), 4096):
-            budget.check()
-            n_kept = _sift(starts, rows, order[begin : begin + 4096], holders, kept, n_kept, found)
-    return found
-
-
-@kernel
-def _sift(
-    starts: Ints, rows: Ints, sites: Ints, holders: Array, kept: Ints, n_kept: int, found: Ints
-) -> int:
-    """`holders` has, per row, a bit for each kept site that covers it."""
-    for site in sites:
-        for word in range((n_kept + 63) // 64):
-            common = ~np.uint64(0)
-            for entry in entries(starts, site):
-                common &= holders[rows[entry], word]
-                if not common:
-                    break
-            if common:
-                bit = 0
-                while not (common >> np.uint64(bit)) & np.uint64(1):
-                    bit += 1
-                found[site] = kept[64 * word + bit]
-                break
-        if found[site] == site:
-            for entry in entries(starts, site):
-                holders[rows[entry], n_kept // 64] |= np.uint64(1) << np.uint64(n_kept % 64)
-            kept[n_kept] = site
-            n_kept += 1
-    return n_kept

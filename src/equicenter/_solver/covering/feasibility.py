@@ -9,10 +9,9 @@ from ..._model.model import Model
 from ..._runtime.arrays import Ints
 from ..incumbent import Incumbent
 from ..reduction.neighbor_lists import TooManyPairs
+from .decision import decide_cover
 from .oracle import CoverOracle
 
-_FIRST_WORK, _TREE_SHARE = 2**21, 16
-_GROWTH = 3
 # The least k that would do is worth this many tries, each of this many rounds.
 _MOST_TRIES, _ROUNDS_PER_TRY = 25, 4
 _SECONDS_FOR_LEAST_K = 3.0  # Beyond the time that the proof took.
@@ -32,15 +31,15 @@ def serve_everyone(incumbent: Incumbent, rng: np.random.Generator) -> None:
         _refuse_stranded(incumbent)
         try:
             oracle = CoverOracle(incumbent, rng)
-            plan, needed = _cover(incumbent, oracle, model.k, math.inf)
+            plan, needed, *_ = decide_cover(incumbent, oracle, model.k, math.inf, math.inf)
             if plan is not None:
                 incumbent.offer(plan)
                 return
             failure = _too_few(incumbent, needed, exact=False)
             budget = incumbent.budget
             budget.time_limit = min(budget.time_limit, 2 * budget.elapsed + _SECONDS_FOR_LEAST_K)
-            for _ in range(_MOST_TRIES):
-                plan, more = _cover(incumbent, oracle, needed, _ROUNDS_PER_TRY)
+            for _ in range(_MOST_TRIES if math.isnan(incumbent.goal) else 0):
+                plan, more, *_ = decide_cover(incumbent, oracle, needed, math.inf, _ROUNDS_PER_TRY)
                 failure = _too_few(incumbent, more, exact=plan is not None)
                 if more == needed:
                     break
@@ -56,34 +55,6 @@ def _unserved(incumbent: Incumbent) -> Ints:
     assert incumbent.nearest is not None
     rows = incumbent.model.groups.counted
     return rows[np.isinf(incumbent.nearest.first[rows])]
-
-
-def _cover(
-    incumbent: Incumbent, oracle: CoverOracle, k: int, most_rounds: float
-) -> tuple[Ints | None, int]:
-    """A plan of k centres that serves everyone, if found; and the least k not ruled out."""
-    free, plan = k - len(incumbent.model.opening.keep), incumbent.plan
-    work, rounds = float(_FIRST_WORK), 0
-    while rounds < most_rounds:
-        plan, covers = oracle.search(math.inf, free, plan, work)
-        if not covers:
-            if k == incumbent.model.k:
-                incumbent.offer(plan)
-            prices = oracle.find_packing(math.inf, free, exact=rounds > 0, rechecked=False)
-            if prices is not None:
-                return None, k + max(1, math.ceil(prices.sum() - 1e-6) - free)
-            found, tree = (
-                oracle.branch(math.inf, free, _TREE_SHARE * work) if rounds else (None, None)
-            )
-            if tree and tree.refuted:
-                return None, k + 1
-            if tree and tree.room <= 0:
-                raise TooManyPairs
-            plan = plan if found is None else found
-            work, rounds = work * _GROWTH, rounds + 1
-        if not oracle.admit_missed(plan, math.inf):
-            return plan, k
-    return None, k
 
 
 def _other_cures(model: Model) -> str:

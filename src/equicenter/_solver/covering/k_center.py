@@ -11,11 +11,11 @@ import numpy as np
 from ..._model.model import Model
 from ..heuristics.seeding import farthest_first
 from ..incumbent import Incumbent
-from ..lagrangian.pricing import certify
 from ..outlook import Outlook
 from ..proofs import limit_note
 from ..reduction.neighbor_lists import TooManyPairs
 from ..tolerances import CUTOFF_MARGIN
+from .decision import certify_packing, decide_cover, hand_over
 from .oracle import CoverOracle
 
 _FIRST_WORK, _TREE_SHARE = 2**23, 8
@@ -29,16 +29,23 @@ _FIRST_PRECISION = 0.2  # Of the gap that is wanted: how closely bisection brack
 def is_k_center(model: Model) -> bool:
     """Whether every group is one client."""
     matrix = model.groups.matrix
-    return bool(matrix.nnz == matrix.shape[1])
+    return bool(matrix.nnz <= matrix.shape[1] and np.bincount(matrix.indices).max(initial=0) <= 1)
 
 
 def solve_k_center(
     incumbent: Incumbent, rng: np.random.Generator, *, bound: bool, exact: bool = True
 ) -> None:
     incumbent.offer(farthest_first(incumbent, rng))
-    if incumbent.cost == 0:
+    if incumbent.cost == 0 or incumbent.decided:
         return
     try:
+        if bound and incumbent.goal > 0:
+            proven, rounds = incumbent.goal * (1 + 2e-9), math.inf if exact else 1
+            oracle, cutoff = CoverOracle(incumbent, rng), proven * (1 + CUTOFF_MARGIN)
+            with incumbent.phase("set cover"):
+                verdict = decide_cover(incumbent, oracle, incumbent.model.k, cutoff, rounds)
+                hand_over(incumbent, verdict, proven)
+            return
         search = _RadiusSearch(incumbent, rng)
         with incumbent.phase("k-center", "no more gain", search.sizes):
             search.solve(bound, exact)
@@ -92,10 +99,10 @@ class _RadiusSearch:
         Returns False if it has run out of `searches` instead.
         """
         incumbent, oracle = self._incumbent, self._oracle
-        while not incumbent.optimal:
+        while not incumbent.settled:
             if (searches := searches - 1) < 0:
                 return False
-            aim = incumbent.cost * incumbent.model.pair_cost(1 - self._leap)
+            aim = incumbent.cost * incumbent.model.pair_cost.factor(1 - self._leap)
             cutoff = max(aim, (incumbent.cost + incumbent.lower_bound) / 2) * (1 - CUTOFF_MARGIN)
             effort = work / 8 if self._leap else work
             self._plan, covers = oracle.search(cutoff, self._k, self._plan, effort)
@@ -139,14 +146,7 @@ class _RadiusSearch:
         finally:
             if best is not None:
                 with incumbent.budget.overtime():
-                    self._certify(best, low * (1 - CUTOFF_MARGIN))
-
-    def _certify(self, prices: np.ndarray, cutoff: float) -> None:
-        """Scaled up far enough, the prices lift the certificate's bound to its cutoff."""
-        incumbent, model = self._incumbent, self._incumbent.model
-        scale = 2 * cutoff / (prices.sum() - self._k)
-        multipliers = np.full(model.n_groups, 1 / model.n_groups)
-        certify(incumbent, multipliers, prices * scale, cutoff)
+                    certify_packing(incumbent, best, low * (1 - CUTOFF_MARGIN))
 
     def _branch(self, work: float) -> bool:
         """Seek a plan below the target, or a proof that there is none. False if out of room."""

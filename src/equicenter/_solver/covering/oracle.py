@@ -67,7 +67,7 @@ class CoverOracle:
     def _pairs(self) -> Ragged:
         """The active clients' pairs that are no dearer than the best plan, with weighted costs."""
         incumbent, pair_cost = self._incumbent, self._incumbent.model.pair_cost
-        if incumbent.cost < pair_cost(0.8) * self._listed_below:
+        if incumbent.cost < pair_cost.factor(0.8) * self._listed_below:
             self._listed, self._listed_below = _no_rows(), incumbent.cost
         old = self._listed
         if len(rows := self.active[len(old.starts) - 1 :]):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..covering.group_cuts import GroupCuts, has_small_groups, one_site_plan
-from ..heuristics.guided import guided_search
+from ..heuristics.guided import Search
 from ..heuristics.local import run_searches
 from ..lagrangian.column_generation import LagrangianDual
 from ..outlook import Outlook
@@ -16,14 +16,14 @@ from .fixing import reduced_core
 _FIRST_STEPS, _GROWTH, _MOST_WORK = 200, 1.5, 2.0**29  # The work of a round.
 _TREE_SHARE = 4  # Its work is cheaper than the search's, and is split over the cores.
 _MANY_CENTERS = 100  # From here, gaps in separate places multiply a tree, so parts get their own.
-_TREE_ALONE = 2  # Rounds before that, which are often enough.
+_TREE_ALONE = 2  # Rounds of a single tree before that, which are often enough.
 _FIRST_PART, _PART_GROWTH = 256, 2  # In clients.
 _LAST_SEARCHES = 12
 _WIDE_GAP = 0.03
 _IDLE_ROUNDS = 4  # With no tree, this many fruitless searches end the run.
 
 
-def close_gap(lagrangian: LagrangianDual) -> None:
+def close_gap(lagrangian: LagrangianDual, search: Search) -> None:
     incumbent = lagrangian.incumbent
     if (
         has_small_groups(incumbent.model)
@@ -33,13 +33,14 @@ def close_gap(lagrangian: LagrangianDual) -> None:
             _cover_groups(lagrangian)
     if incumbent.done:
         return
-    _Closing(lagrangian).run()
+    _Closing(lagrangian, search).run()
 
 
 class _Closing:
     """Rounds of growing work, shared between the exact methods and the search."""
 
-    def __init__(self, lagrangian: LagrangianDual) -> None:
+    def __init__(self, lagrangian: LagrangianDual, search: Search) -> None:
+        self._search = search
         self._lagrangian, self._incumbent = lagrangian, lagrangian.incumbent
         self._outlook, reduced = Outlook(self._incumbent), reduced_core(lagrangian)
         self._tree = BranchAndBound(lagrangian, *reduced) if reduced else None
@@ -51,7 +52,9 @@ class _Closing:
 
     def run(self) -> None:
         incumbent, tree = self._incumbent, self._tree
-        with incumbent.phase("branch and bound" if tree else "search", "too little gain", self._sizes):
+        with incumbent.phase(
+            "branch and bound" if tree else "search", "too little gain", self._sizes
+        ):
             work, idle, turn = _FIRST_STEPS * self._lagrangian.work, 0, 0
             # The outlook is judged between rounds, so they are then kept short.
             most_work = _MOST_WORK / (4 if incumbent.may_give_up else 1)
@@ -67,7 +70,7 @@ class _Closing:
                     return
                 # The search gets less time once a bound is rising, and less as it stops paying.
                 before, share = incumbent.cost, 0.5 ** (1 + min(idle, 3)) if leads else 1
-                guided_search(self._lagrangian, work * share, turn)
+                self._search(self._lagrangian, work * share, turn)
                 idle = 0 if incumbent.cost < before else idle + 1
                 work, turn = min(work * _GROWTH, most_work), turn + 1
         if not incumbent.done:
@@ -79,7 +82,7 @@ class _Closing:
     def _search_on(self, first_turn: int) -> None:
         """The bound is given up, so the plan gets some of the time that is saved."""
         for turn in range(first_turn, first_turn + _LAST_SEARCHES):
-            guided_search(self._lagrangian, GIVING_UP.last_searches / _LAST_SEARCHES / 2, turn)
+            self._search(self._lagrangian, GIVING_UP.last_searches / _LAST_SEARCHES / 2, turn)
         if not self._incumbent.done:
             self._outlook.give_up()
 

@@ -1,5 +1,7 @@
 """A Lagrangian heuristic: search among the candidates that the fractional plan favours."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._runtime.arrays import Ints
@@ -11,6 +13,9 @@ from .local import run_searches
 
 _EXTRA_SITES = 100
 _TIGHT = 0.9  # The share of the cost from which the bound's multipliers guide the search.
+
+# Given some work and the number of its turn, it offers plans and returns its best.
+Search = Callable[[LagrangianDual, float, int], Ints]
 
 
 def guided_search(lagrangian: LagrangianDual, work: float, turn: int) -> Ints:

@@ -69,7 +69,7 @@ def search_locally(working_set: WorkingSet, *, thorough: bool) -> None:
         if thorough and not polished_later:
             settled = gained < _SETTLED and round_ > 0
         else:  # Only lists built around a very poor plan call for another round.
-            settled = gained < 1 - model.pair_cost(0.5)
+            settled = gained < 1 - model.pair_cost.factor(0.5)
         if settled or incumbent.cost == 0:
             return
         if len(core.columns) < model.n_candidates:

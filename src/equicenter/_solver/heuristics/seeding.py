@@ -61,7 +61,7 @@ def farthest_first(incumbent: Incumbent, rng: np.random.Generator) -> Ints:
     """A plan for k-center, after Gonzalez (1985): open a site by the worst-off clients."""
     model, distances = incumbent.model, incumbent.distances
     rows, plan = model.groups.counted, np.array(model.opening.keep or incumbent.plan[:1], np.int64)
-    weights = model.pair_cost.distance_at(model.groups.heaviest[rows])
+    weights = model.groups.heaviest[rows] ** (1 / model.pair_cost.z)
     lengths, labels, new = np.full(len(rows), np.inf), np.full(len(rows), -1), plan
     while len(plan) < model.k and len(new):
         near = distances.nearest(rows, new)

@@ -34,7 +34,8 @@ class Spans(NamedTuple):
 
 def dearest(model: Model) -> float:
     """The most that a pair can cost, where dearer ones are forbidden."""
-    return math.inf if model.always_reachable else model.pair_cost(model.longest)
+    forbids = not model.always_reachable and model.pair_cost.dearest == math.inf
+    return model.pair_cost(model.longest) if forbids else model.pair_cost.dearest
 
 
 def spans_of(model: Model, distances: Distances, rows: Ints, plan: Ints) -> Spans:

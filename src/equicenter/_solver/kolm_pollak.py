@@ -1,0 +1,83 @@
+"""Kolm-Pollak: the ordinary problem with exponential costs, once a shift keeps those in range.
+
+Where κ times the longest trip is large, that trip nearly decides a group's cost. k-center then
+finds the shift and a first plan, and its bound carries over: a client with weight w who must
+travel d makes its group cost at least d + ln(w) / κ.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._model.groups import build_groups
+from .._model.pair_cost import PairCost
+from .._model.proof import Proof
+from .._model.sources import TableSource
+from .._runtime.arrays import Ints
+from .discrete import optimise
+from .heuristics.seeding import seeded
+from .incumbent import Incumbent
+from .lagrangian.pricing import certify
+from .proofs import make_proof
+
+_IN_RANGE = 100.0  # Of the exponent, on either side of the shift.
+# Beyond this κ · d, the rounding of a computed distance would change its cost visibly.
+_MOST_STEEPNESS = 1e5
+
+
+def optimise_kolm_pollak(
+    incumbent: Incumbent,
+    rng: np.random.Generator,
+    start: Ints,
+    *,
+    bound: bool = True,
+    exact: bool = True,
+) -> None:
+    """As `discrete.optimise`. A shift that is already set is kept."""
+    model, aversion = incumbent.model, incumbent.model.pair_cost.aversion or 0
+    if aversion * model.longest > _IN_RANGE and not model.pair_cost.shift:
+        counted = 1.0 * (model.groups.heaviest > 0)
+        each = build_groups(model.n_clients, "each", None, counted, "mean")
+        plain = replace(model, pair_cost=PairCost(), groups=each)
+        longest = Incumbent(plain, incumbent.budget, incumbent.gap / 2, name="longest trip:")
+        longest.may_give_up = incumbent.may_give_up
+        longest.offer(seeded(longest, start, rng))
+        if aversion * longest.cost > _IN_RANGE:
+            longest.gap = max(longest.gap, min(_IN_RANGE / (aversion * longest.cost), 0.2))
+            with incumbent.budget.until_stopped():
+                optimise(longest, rng, longest.plan, bound=bound, exact=exact)
+            start, is_exact = longest.plan, isinstance(model.source, TableSource)
+            if not _carry_over(longest, incumbent, aversion):
+                return
+            bound &= is_exact or model.has_one_plan or aversion * longest.cost < _MOST_STEEPNESS
+    optimise(incumbent, rng, start, bound=bound, exact=exact)
+
+
+def _carry_over(longest: Incumbent, incumbent: Incumbent, aversion: float) -> bool:
+    """Set the shift, the plan and the bound. Returns whether costs near the plan's are in range."""
+    proof, certificate, model = longest.proof(), longest.certificate, incumbent.model
+    radius = float(proof.arrays["cutoff"]) if proof else certificate.cutoff
+    refuted = longest.lower_bound > 0 and radius < np.inf
+    in_range = not refuted or aversion * (longest.cost - radius) <= _IN_RANGE
+    incumbent.shift_to(longest.cost if in_range else radius)
+    incumbent.offer(longest.plan)
+    if refuted:
+        lightest = model.groups.heaviest[model.groups.counted].min()
+        cutoff = lightest * incumbent.model.pair_cost(radius)
+        multipliers = np.full(model.n_groups, 1 / model.n_groups)
+        if proof is None:
+            with incumbent.budget.overtime():
+                certify(incumbent, multipliers, certificate.prices * (cutoff / radius), cutoff)
+        else:
+            incumbent.take_proof(cutoff, lambda _: _rescaled(proof, multipliers, cutoff))
+    if not (in_range or incumbent.done):
+        incumbent.notes += longest.notes
+    return in_range
+
+
+def _rescaled(proof: Proof, multipliers: np.ndarray, cutoff: float) -> Proof:
+    """A proof that no cover exists holds at any scale, and for any multipliers."""
+    scale = cutoff / float(proof.arrays["cutoff"])
+    scaled = {name: proof.arrays[name] * scale for name in ("prices", "charges", "part_prices")}
+    changes = scaled | {"multipliers": 0 * multipliers, "cutoff": cutoff}
+    return make_proof(proof.kind, **{**proof.arrays, **changes})
