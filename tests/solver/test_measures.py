@@ -90,7 +90,7 @@ def test_coverage_that_needs_a_proof(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_coverage_on_an_aggregation(seed, monkeypatch):
     monkeypatch.setattr(method, "_MOST_WHOLE_PAIRS", 0)
-    monkeypatch.setattr(AGGREGATING, "for_bound", (6, 1))
+    monkeypatch.setattr(AGGREGATING, "for_coverage", (6, 1))
     solve_and_check(covering(seed, clients=(40, 60)), seed)
 
 
@@ -118,7 +118,9 @@ def test_no_aversion_overflows(aversion, kind):
     rng = np.random.default_rng(0)
     points, labels = 1000 * rng.random((14, 2)), np.arange(14) % 2
     table = np.linalg.norm(points[:, None] - points, axis=2)
-    build, given = (ec.Problem.from_points, points) if kind == "points" else (ec.Problem.from_matrix, table)
+    build, given = (
+        (ec.Problem.from_points, points) if kind == "points" else (ec.Problem.from_matrix, table)
+    )
     with np.errstate(over="ignore"):
         case = Measured(build(given, 3, groups=labels, aversion=aversion), table, np.eye(2)[labels])
         optimum = case.optimum()
@@ -133,7 +135,10 @@ def test_the_equivalent_distance_agrees_with_exact_arithmetic():
     for kappa in (1e-7, 0.01, 2):
         problem = ec.Problem.from_matrix(np.c_[lengths], 1, weights=people, aversion=kappa)
         with localcontext(prec=50):
-            terms = ((Decimal(kappa) * d).exp() * Decimal(w) for d, w in zip(lengths, people, strict=True))
+            terms = (
+                (Decimal(kappa) * d).exp() * Decimal(w)
+                for d, w in zip(lengths, people, strict=True)
+            )
             expected = (sum(terms) / Decimal(sum(people))).ln() / Decimal(kappa)
         assert ec.evaluate(problem, [0]).cost == pytest.approx(float(expected), rel=1e-13)
 

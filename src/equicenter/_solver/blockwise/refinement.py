@@ -68,7 +68,8 @@ class Refinement:
     def _refine(self, start: Ints) -> None:
         incumbent, model = self._incumbent, self._incumbent.model
         finest = draw_representatives(self._blocks, self._check)
-        count = cell_count(AGGREGATING.for_bound, model.k)
+        sizes = AGGREGATING.for_coverage if model.pair_cost.within else AGGREGATING.for_bound
+        count = cell_count(sizes, model.k)
         while True:
             count = len(finest.rows) if 2 * count > len(finest.rows) else count
             with incumbent.phase("aggregation", "lifted to every client", {"cells": count}.copy):

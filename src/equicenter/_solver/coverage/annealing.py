@@ -2,6 +2,8 @@
 
 A step closes one centre, and opens a site drawn with a chance in proportion to exp(gain / T),
 where a site's gain is the weight that it would newly cover. That is often the same site again.
+Gains blend the groups by their multipliers. A Metropolis test then corrects for the amount by which
+the worst group exceeds that blend.
 """
 
 import math
@@ -24,12 +26,15 @@ class Covers(NamedTuple):
     sites: Array
     site_starts: Ints
     clients: Array
+    group_starts: Ints  # By client, like the next two.
+    groups: Array
+    shares: Floats
 
     @classmethod
-    def of(cls, matrix: Any) -> "Covers":
-        forms = matrix.tocsr(), matrix.tocsc()
+    def of(cls, matrix: Any, weights: Any) -> "Covers":
+        forms = matrix.tocsr(), matrix.tocsc(), weights
         pairs = ((form.indptr.astype(np.int64), form.indices.astype(np.uint32)) for form in forms)
-        return cls(*(array for pair in pairs for array in pair))
+        return cls(*(array for pair in pairs for array in pair), weights.data)
 
 
 class _State(NamedTuple):
@@ -39,12 +44,13 @@ class _State(NamedTuple):
     gains: Floats  # Per site.
     freed: Floats  # Per site: what it gains if the chosen centre closes. Zero between steps.
     best: Ints
-    uncovered: Floats  # Now, and under `best`.
+    totals: Floats  # Per group: its weight that is not covered.
+    levels: Floats  # Their blend, and the largest of them under `best`.
 
 
 def anneal(
     covers: Covers,
-    weights: Floats,
+    multipliers: Floats,
     start: Ints,
     heat: float,
     work: float,
@@ -53,6 +59,9 @@ def anneal(
 ) -> Ints:
     """The best plan seen. It starts at `heat` times the weight that a centre typically adds."""
     n_sites, lengths = len(covers.site_starts) - 1, np.diff(covers.client_starts)
+    owners = np.repeat(np.arange(len(lengths)), np.diff(covers.group_starts))
+    weights = np.bincount(owners, covers.shares * multipliers[covers.groups], len(lengths))
+    weights = weights.astype(float)
     state = _State(
         start.copy(),
         np.zeros(n_sites, np.bool_),
@@ -60,15 +69,16 @@ def anneal(
         np.bincount(covers.sites, np.repeat(weights, lengths), n_sites).astype(float),
         np.zeros(n_sites),
         start.copy(),
+        np.bincount(covers.groups, covers.shares, len(multipliers)).astype(float),
         np.array([weights.sum(), 0.0]),
     )
     for site in start:
         _toggle(covers, weights, state, site, 1)
-    state.uncovered[1] = state.uncovered[0]
+    state.levels[1] = state.totals.max()
     alone = weights * (state.counts == 1)
     added = [alone[covers.clients[slice(*covers.site_starts[f : f + 2])]].sum() for f in start]
     # Where nearly everyone is covered, only differences as small as what is left matter.
-    scale = min(np.median(added), max(state.uncovered[0], np.median(weights)))
+    scale = min(np.median(added), max(state.levels[0], np.median(weights)))
     random, stages = rng.integers(2**63, size=1).astype(np.uint64), int(work / SLICE_WORK)
     stages = max(stages, _LEAST_STAGES)
     with budget.until_stopped():
@@ -88,7 +98,9 @@ def _toggle(covers: Covers, weights: Floats, state: _State, site: int, change: i
         state.counts[p] += change
         if state.counts[p] == (change > 0):
             weight = change * weights[p]
-            state.uncovered[0] -= weight
+            state.levels[0] -= weight
+            for item in entries(covers.group_starts, p):
+                state.totals[covers.groups[item]] -= change * covers.shares[item]
             for item in entries(covers.client_starts, p):
                 state.gains[covers.sites[item]] -= weight
                 work += 1
@@ -115,20 +127,38 @@ def _steps(
             gain = gains[site] + freed[site]
             if gain >= least and (site == old or not state.is_open[site]):
                 # The largest gain after Gumbel noise is a draw by exp(gain / T).
-                chance = (0.5 + random_below(random, as_int(2**24))) / 2**24
-                gain -= temperature * math.log(-math.log(chance))
+                gain -= temperature * math.log(-math.log(_chance(random)))
                 work += 16
                 if gain > highest:
                     chosen, highest = site, gain
         for site in range(len(gains)):
             freed[site] = 0.0
         work += len(gains) // 2 + 100
-        if chosen != old:
-            centers[slot] = chosen
-            work += _toggle(covers, weights, state, chosen, as_int(1))
-            work += _toggle(covers, weights, state, old, as_int(-1))
-            if state.uncovered[0] < state.uncovered[1]:
-                state.uncovered[1] = state.uncovered[0]
-                for slot in range(len(centers)):
-                    state.best[slot] = centers[slot]
+        if chosen == old:
+            continue
+        excess = _worst(state.totals) - state.levels[0]
+        work += _toggle(covers, weights, state, chosen, as_int(1)) + 2 * len(state.totals)
+        work += _toggle(covers, weights, state, old, as_int(-1))
+        centers[slot], worst = chosen, _worst(state.totals)
+        if worst < state.levels[1]:
+            state.levels[1] = worst
+            for each in range(len(centers)):
+                state.best[each] = centers[each]
+        if worst - state.levels[0] - excess > -temperature * math.log(_chance(random)):
+            work += _toggle(covers, weights, state, old, as_int(1))
+            work += _toggle(covers, weights, state, chosen, as_int(-1))
+            centers[slot] = old
     return work
+
+
+@kernel
+def _chance(random: Array) -> float:
+    return (0.5 + random_below(random, as_int(2**24))) / 2**24
+
+
+@kernel
+def _worst(totals: Floats) -> float:
+    worst = 0.0
+    for total in totals:
+        worst = max(worst, total)
+    return worst

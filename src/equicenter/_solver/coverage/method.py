@@ -27,7 +27,7 @@ from .contraction import Contraction, contract, cover_matrix
 from .search import CoverSearch
 
 _SAMPLED, _MOST_WHOLE_PAIRS = 500, 6 * 2**20
-_REFINEMENT, _AGGREGATED_SHARE = 3, 0.25  # Of the gap that is asked for. The rest is for lifting.
+_REFINEMENT, _AGGREGATED_SHARE = 3, 0.6  # Of the gap that is asked for. The rest is for lifting.
 
 
 def optimise_coverage(
@@ -90,7 +90,7 @@ class _Coverage:
         rows = model.groups.counted
         sample = rows[:: 1 + len(rows) // _SAMPLED]
         per_client = 1 + cover_matrix(incumbent, sample).nnz / len(sample)
-        cells = min(cell_count(AGGREGATING.for_bound, model.k), LISTS.comfortable / per_client)
+        cells = min(cell_count(AGGREGATING.for_coverage, model.k), LISTS.comfortable / per_client)
         if len(rows) * per_client > _MOST_WHOLE_PAIRS:
             while 2 * cells < len(rows) and cells * per_client <= LISTS.comfortable:
                 self._solve(*aggregate_clients(incumbent, int(cells), power=1), whole=False)
@@ -121,7 +121,7 @@ class _Coverage:
         if whole:
             inner.progress = lambda _: self._carry_back(inner, small)
         start = np.unique(small.site_classes[np.setdiff1d(incumbent.plan, model.opening.kept)])
-        search = CoverSearch(small.covers, small.model.k)
+        search = CoverSearch(small, budget)
         with budget.until_stopped():
             exact = self._exact and whole
             optimise(inner, self._rng, start, bound=self._bound, exact=exact, search=search)
