@@ -90,7 +90,7 @@ def test_coverage_that_needs_a_proof(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_coverage_on_an_aggregation(seed, monkeypatch):
     monkeypatch.setattr(method, "_MOST_WHOLE_PAIRS", 0)
-    monkeypatch.setattr(AGGREGATING, "for_coverage", (6, 1))
+    monkeypatch.setattr(AGGREGATING, "for_bound", (6, 1))
     solve_and_check(covering(seed, clients=(40, 60)), seed)
 
 
@@ -150,7 +150,7 @@ def test_fewest(make, seed):
     sizes = range(max(len(case.problem.keep), 1), case.problem.n_candidates + 1)
     optima = {k: case.optimum(k) for k in sizes}
     if (reachable := optima[sizes[-1]]) > 0:
-        with pytest.raises(ec.InfeasibleError, match="reach|every candidate open"):
+        with pytest.raises(ec.InfeasibleError, match=r"reach|every candidate open"):
             ec.fewest(case.problem, min(reachable * 0.999, 1e300))
     if reachable == np.inf:
         return

@@ -1,11 +1,10 @@
 """Rechecking a plan: that it is one, whom it sends where, and what it costs."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from .._model.errors import VerificationError
+from .._model.errors import InputError, VerificationError
 from .._model.model import Model
 from .._model.result import Evaluation
 from .._model.sources import PointSource, Source
@@ -35,7 +34,12 @@ def opened_by(model: Model, plan: Evaluation) -> Source:
     if model.anywhere:
         shape = (model.k, model.points.clients.shape[1])
         require(np.shape(plan.center_points) == shape, f"The plan is not {model.k} points.")
-        return replace(model.points, candidates=plan.center_points)
+        try:
+            return model.points.between(model.points.clients, plan.center_points)
+        except InputError as error:
+            raise VerificationError(
+                f"The centres are not points of this problem. {error}"
+            ) from None
     centers = np.asarray(plan.centers)
     require(
         centers.shape == (model.k,)
@@ -60,9 +64,12 @@ def recount(
 ) -> Floats:
     """`group_sums` for the claimed `costs`, once every label and distance is found right."""
     require(
-        labels.shape == claimed.shape == (model.n_clients,),
+        labels.shape == claimed.shape == (model.n_clients,)
+        and labels.dtype.kind in "iu"
+        and claimed.dtype.kind in "iuf",
         f"The result needs a label and a distance for each of {model.n_clients:,} clients.",
     )
+    claimed = claimed.astype(np.float64, copy=False)
     nearest, assigned = np.full(len(labels), np.inf), np.full(len(labels), np.nan)
     reaches = np.zeros(len(labels), bool)
     for rows, columns in plain_blocks(opened, *opened.shape):
@@ -82,8 +89,9 @@ def recount(
     require(
         right.all(), f"Client {first_row + right.argmin()} is not listed with its nearest centre."
     )
-    # Coverage jumps at its radius, so there a distance that is nearly right will not do.
-    return group_sums(model, nearest if model.pair_cost.within else np.array(claimed, float), costs)
+    # On a sphere the claim stands, but not for coverage, which jumps at its radius.
+    lengths = claimed.copy() if noise and not model.pair_cost.within else nearest
+    return group_sums(model, lengths, costs)
 
 
 def claimed_costs(plan: Evaluation, model: Model) -> Floats:

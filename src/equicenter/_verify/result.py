@@ -1,15 +1,14 @@
 """Checking every claim of a result."""
 
-import math
+import numbers
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
-from scipy import sparse
 
 from .._model.blocks import Blocks, InMemory, Loads, add_up
 from .._model.errors import InputError, InputWarning
@@ -17,18 +16,20 @@ from .._model.fewest import TARGET_TOLERANCE, Fewest
 from .._model.model import Model
 from .._model.pair_cost import Coverage
 from .._model.problem import Problem, model_of
-from .._model.proof import Proof
-from .._model.result import OPTIMALITY_TOLERANCE, Certificate, Evaluation, Result, relative_gap
-from .._model.sources import GraphSource, PointSource
+from .._model.result import (
+    OPTIMALITY_TOLERANCE,
+    BoundSource,
+    Certificate,
+    Evaluation,
+    Result,
+    Status,
+    relative_gap,
+)
 from .._runtime.arrays import Array, Floats
-from .dual import difference, plain_gains
-from .measures import stated_cost, total_of
+from .bound import Claims, proven_bound
 from .meter import Meter
 from .plan import TOLERANCE, check_group_costs, claimed_costs, opened_by, recount, require
-from .proof import replay
-from .splits import Node
 
-Claims = tuple[Array, Array, Array]  # A block's labels, distances and prices.
 _PAPER_METHODS = ("epas", "closure", "projection", "leader_search")
 _SAME = 1e-10  # A claim this near to what was rechecked is returned as it stands.
 
@@ -56,7 +57,7 @@ def verify(problem: Problem, result: Result | Fewest) -> float:
         return result.least_possible
     if not isinstance(result, Result):
         raise InputError(f"Expected a Result, not {type(result).__name__}. Pass what solve gave.")
-    claims = result.labels, result.distances, result.certificate.prices
+    claims = result.labels, result.distances, getattr(result.certificate, "prices", None)
     return recheck(InMemory(model), result, [claims], Meter())[0]
 
 
@@ -64,7 +65,7 @@ def recheck(
     blocks: Blocks, result: Result, claims: Sequence[Any], meter: Meter, *, format_1: bool = False
 ) -> tuple[float, Loads]:
     """`claims` has `Claims` for each block, which stand in for the result's values per client."""
-    model, proof = blocks.model, result.proof
+    model, proof, result = blocks.model, result.proof, _in_float64(result)
     nothing: Array = np.zeros(0)  # What is sent to each block must be small.
     certificate = replace(result.certificate, prices=nothing)
     result = replace(result, labels=nothing, distances=nothing, certificate=certificate, proof=None)
@@ -89,30 +90,6 @@ def recheck(
     return proven, loads
 
 
-def proven_bound(
-    blocks: Blocks,
-    certificate: Certificate,
-    claims: Sequence[Any],
-    proof: Proof | None,
-    wanted: float,
-    slack: float,
-    meter: Meter,
-) -> float:
-    """The best of the two bounds or, if that is below `wanted`, some number that is too."""
-    require(0 <= certificate.shift < math.inf, "The certificate's shift must be 0 or more.")
-    model, proven = blocks.model.shifted(certificate.shift), 0.0
-    unit = _cost_unit(model) if wanted > certificate.bound else 0.0
-    if proof is not None:  # It comes before the certificate, since damage to it is quick to see.
-        needed = total_of(model, wanted * (1 - TOLERANCE) - unit)
-        whole = blocks.gathered().shifted(certificate.shift)
-        proven = stated_cost(model, replay(whole, proof, needed, meter))
-        meter.subject = "certificate"
-    proven = max(proven, _certificate_bound(blocks, certificate, claims, slack, meter))
-    if unit and 0 < proven < math.inf:
-        proven = max(proven, math.ceil(proven / unit * (1 - 1e-11)) * unit)
-    return proven
-
-
 def check_fewest(model: Model, found: Fewest, meter: Meter) -> None:
     """That the plan meets the target, and that `least_possible` − 1 centres cannot."""
     result, least, fewer = found.result, found.least_possible, found.one_fewer
@@ -132,6 +109,31 @@ def check_fewest(model: Model, found: Fewest, meter: Meter) -> None:
         InMemory(model), fewer.certificate, claims, fewer.proof, goal, slack + 1e-300, meter
     )
     require(proven > goal, f"It is not proven that {least - 1} centres will not do.")
+
+
+def _in_float64(result: Result) -> Result:
+    """A narrower type of number would lower the precision of every comparison."""
+
+    def number(value: Any) -> float:
+        require(isinstance(value, numbers.Real), f"The result has {value!r:.40} for a number.")
+        return float(value)
+
+    def converted(part: Any, *names: str) -> Any:
+        return replace(part, **{name: number(getattr(part, name)) for name in names})
+
+    require(
+        isinstance(result.certificate, Certificate) and isinstance(result.group_costs, Mapping),
+        "The result lacks its certificate or its groups' costs.",
+    )
+    require(
+        result.status in get_args(Status) and result.bound_source in get_args(BoundSource),
+        "The result's status or bound_source is none that equicenter gives.",
+    )
+    return replace(
+        converted(result, "cost", "lower_bound", "gap"),
+        certificate=converted(result.certificate, "cutoff", "bound", "shift"),
+        guarantee=None if result.guarantee is None else number(result.guarantee),
+    )
 
 
 def _check_plan(
@@ -161,76 +163,3 @@ def _check_figures(result: Result, gap_scale: float | None) -> None:
         factor is None or cost * (1 - OPTIMALITY_TOLERANCE) <= factor * lower,
         f"The bound does not give the guarantee of {factor!r}.",
     )
-
-
-def _certificate_bound(
-    blocks: Blocks, certificate: Certificate, claims: Sequence[Any], slack: float, meter: Meter
-) -> float:
-    model, cutoff = blocks.model.shifted(certificate.shift), certificate.cutoff
-    multipliers = np.asarray(certificate.group_multipliers, np.float64)
-    require(
-        multipliers.shape == (model.n_groups,)
-        and (multipliers >= 0).all()
-        and abs(multipliers.sum() - 1) <= TOLERANCE,
-        f"The certificate needs {model.n_groups} group multipliers, 0 or more, that sum to 1.",
-    )
-    require(cutoff >= 0, "The certificate's cutoff must be 0 or more.")
-    require(
-        not model.anywhere or cutoff == math.inf,
-        "Where centres go anywhere, the certificate's cutoff must be infinite.",
-    )
-    count, dual = (
-        int(np.count_nonzero(blocks.rows)),
-        (multipliers / max(multipliers.sum(), 1), cutoff),
-    )
-    sums = blocks.each(partial(_gains, dual=dual, shift=certificate.shift, meter=meter), claims)
-    total, size, gains = add_up(meter.counting("clients", sums, count))
-    given_back = Node(model.n_candidates, model.opening.keep).most_given_back(gains, model.k)
-    bound = min(cutoff, difference(total, given_back, size - total, count)) / model.anywhere_divisor
-    # A solver may step back from its own rounding, which grows with the prices.
-    cautious, bound = stated_cost(model, bound - 1e-11 * size), stated_cost(model, bound)
-    require(
-        math.isfinite(bound) and cautious - slack <= certificate.bound <= bound + slack,
-        f"The certificate proves a bound of {bound!r}, not {certificate.bound!r}.",
-    )
-    return max(bound, 0.0)
-
-
-def _gains(
-    block: Model,
-    first_row: int,
-    claims: Claims,
-    dual: tuple[Floats, float],
-    shift: float,
-    meter: Meter,
-) -> tuple[float, float, Floats]:
-    prices, weightless = np.asarray(claims[2], np.float64), np.diff(block.groups.matrix.indptr) == 0
-    require(
-        prices.shape == weightless.shape
-        and np.isfinite(prices).all()
-        and not prices[weightless].any(),
-        "The certificate needs a finite price per client, and 0 for a client with no weight.",
-    )
-    with np.errstate(over="ignore", invalid="ignore"):
-        total, size = float(prices.sum()), float(np.abs(prices).sum())
-    return total, size, plain_gains(block.shifted(shift), dual[0], prices, dual[1], meter)
-
-
-def _cost_unit(model: Model) -> float:
-    """A number of which every plan's cost is a whole multiple, or 0."""
-    source, unit = model.source, model.groups.unit
-    if not unit or not np.allclose(
-        counts := model.groups.matrix.data / unit, np.rint(counts), 1e-14, 0
-    ):
-        return 0.0
-    if model.pair_cost.within:
-        return unit
-    if isinstance(source, PointSource) or model.pair_cost.z % 1 or model.pair_cost.aversion:
-        return 0.0
-    lengths = source.edges if isinstance(source, GraphSource) else source.table
-    lengths = lengths.data if sparse.issparse(lengths) else lengths
-    parts = np.array_split(lengths, 1 + lengths.size // 2**20)
-    whole = not (model.assignment.unreachable_cost or 0) % 1 and not any(
-        (np.floor(part) < part).any() for part in parts
-    )
-    return unit if whole else 0.0

@@ -34,7 +34,7 @@ class Covers(NamedTuple):
     def of(cls, matrix: Any, weights: Any) -> "Covers":
         forms = matrix.tocsr(), matrix.tocsc(), weights
         pairs = ((form.indptr.astype(np.int64), form.indices.astype(np.uint32)) for form in forms)
-        return cls(*(array for pair in pairs for array in pair), weights.data)
+        return cls._make([*(array for pair in pairs for array in pair), weights.data])
 
 
 class _State(NamedTuple):
@@ -60,8 +60,8 @@ def anneal(
     """The best plan seen. It starts at `heat` times the weight that a centre typically adds."""
     n_sites, lengths = len(covers.site_starts) - 1, np.diff(covers.client_starts)
     owners = np.repeat(np.arange(len(lengths)), np.diff(covers.group_starts))
-    weights = np.bincount(owners, covers.shares * multipliers[covers.groups], len(lengths))
-    weights = weights.astype(float)
+    blended = covers.shares * multipliers[covers.groups]
+    weights = np.bincount(owners, blended, len(lengths)).astype(float)
     state = _State(
         start.copy(),
         np.zeros(n_sites, np.bool_),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ..._distances import Need, Tile
 from ..._model.assignment import AssignmentRule
 from ..._model.pair_cost import PairCost
 from ..._model.proof import Proof
@@ -18,7 +19,7 @@ from ..incumbent import Incumbent
 from ..lagrangian.pricing import certify
 from ..parameters import AGGREGATING, LISTS
 from ..proofs import as_tree, make_proof
-from ..reduction.aggregation import aggregate_clients, cell_count
+from ..reduction.aggregation import Aggregation, aggregate_clients, cell_count
 from ..reduction.lifting import Spans, spans_of
 from ..reduction.neighbor_lists import TooManyPairs
 from ..reduction.working_set import WorkingSet
@@ -26,8 +27,9 @@ from ..tolerances import CUTOFF_MARGIN
 from .contraction import Contraction, contract, cover_matrix
 from .search import CoverSearch
 
+_FAVOURED, _MOST_CUTTING = 8, 8  # Sites per centre that cut cells, and pieces per cell.
 _SAMPLED, _MOST_WHOLE_PAIRS = 500, 6 * 2**20
-_REFINEMENT, _AGGREGATED_SHARE = 3, 0.6  # Of the gap that is asked for. The rest is for lifting.
+_REFINEMENT, _AGGREGATED_SHARE = 3, 0.75  # Of the gap that is asked for. The rest is for lifting.
 
 
 def optimise_coverage(
@@ -83,6 +85,7 @@ class _Coverage:
         self._incumbent, self._rng, self._exact = incumbent, rng, exact
         # If the worst group is settled, as when it is one client, the rest is about everyone.
         self._everyone = incumbent.optimal
+        self._favoured: Ints = np.empty(0, np.int64)
         self._bound = bound and not self._everyone
 
     def run(self) -> None:
@@ -90,10 +93,10 @@ class _Coverage:
         rows = model.groups.counted
         sample = rows[:: 1 + len(rows) // _SAMPLED]
         per_client = 1 + cover_matrix(incumbent, sample).nnz / len(sample)
-        cells = min(cell_count(AGGREGATING.for_coverage, model.k), LISTS.comfortable / per_client)
+        cells = min(cell_count(AGGREGATING.for_bound, model.k), LISTS.comfortable / per_client)
         if len(rows) * per_client > _MOST_WHOLE_PAIRS:
             while 2 * cells < len(rows) and cells * per_client <= LISTS.comfortable:
-                self._solve(*aggregate_clients(incumbent, int(cells), power=1), whole=False)
+                self._solve(*self._cells(int(cells)), whole=False)
                 if incumbent.done or not self._bound:
                     return
                 cells *= _REFINEMENT
@@ -104,6 +107,31 @@ class _Coverage:
                 "The bound has stopped rising, and the problem is too large to branch on. "
                 "Fewer candidates would allow a proof."
             )
+
+    def _cells(self, count: int) -> Aggregation:
+        """Compact cells, cut along the edges of the sites that have mattered so far.
+
+        Those sites then cover a representative exactly if they cover its whole cell.
+        """
+        incumbent, rows = self._incumbent, self._incumbent.model.groups.counted
+        cells = aggregate_clients(incumbent, count, power=1)
+        if not len(self._favoured):
+            return cells
+        words, keys = self._rng.integers(2**62, size=len(self._favoured)), cells.owners.copy()
+        limit = incumbent.model.pair_cost.limit
+
+        def add_words(tile: Tile) -> None:
+            for at, block in tile.blocks:
+                keys[at] += (block <= limit) @ words[tile.where]
+
+        need = Need(np.full(len(rows), np.nextafter(limit, np.inf)))
+        list(incumbent.distances.scan(add_words, rows, self._favoured, need))
+        _, firsts, owners = np.unique(keys, return_index=True, return_inverse=True)
+        if len(firsts) > _MOST_CUTTING * count:
+            return cells
+        central = rows.searchsorted(cells.representatives)
+        firsts[owners[central]] = central
+        return Aggregation(rows[firsts], owners)
 
     def _solve(self, rows: Ints, owners: Ints, *, whole: bool) -> None:
         """`rows` represent the cells, and `owners` has the cell of each client with weight."""
@@ -130,6 +158,10 @@ class _Coverage:
                 search.anneal(WorkingSet(inner, self._rng), leaning / leaning.sum())
         if whole:
             incumbent.notes += inner.notes
+        elif inner.fractional is not None:
+            columns, shares = inner.fractional
+            most_open = columns[np.argsort(-shares, kind="stable")[: _FAVOURED * model.k]]
+            self._favoured = np.unique(small.heads[np.append(most_open, inner.plan)])
         with budget.overtime():
             self._offer(inner, small)
             if inner.certificate.bound > 0:
