@@ -84,3 +84,10 @@ def covering_problem(data: Path, name: str, k: int, metres: float) -> ec.Problem
     within = metres / 1000 * 6371.0088 / 6378.1
     options: dict[str, Any] = {"weights": people, "aggregate": "sum", "within": within}
     return ec.Problem.from_points(places, k, metric="haversine", **options)
+
+
+def great_circles(table: pd.DataFrame) -> np.ndarray:
+    """Between all rows, in km."""
+    lat, lon = np.radians(table[["lat", "lon"]].to_numpy()).T
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return 2 * 6371.0088 * np.arcsin(cdist(points, points) / 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from harness import timed
@@ -19,16 +20,9 @@ def pbp(table: np.ndarray, k: int) -> tuple[float, float]:
 
 
 def spopt(table: np.ndarray, k: int) -> tuple[float, float]:
-    import pulp
     from spopt.locate import PMedian
 
-    def solve() -> float:
-        model = PMedian.from_cost_matrix(table, np.ones(len(table)), k)
-        # Costs are whole numbers, so a gap below 1 is a proof.
-        model.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0.99, threads=CORES), results=False)
-        return float(model.problem.objective.value())
-
-    return timed(solve)
+    return _spopt_optimum(lambda: PMedian.from_cost_matrix(table, np.ones(len(table)), k))
 
 
 def assignment_model(table: np.ndarray, weights: np.ndarray, k: int) -> tuple[float, float]:
@@ -81,3 +75,27 @@ def k_means(points: np.ndarray, k: int) -> tuple[np.ndarray, float]:
     from sklearn.cluster import KMeans
 
     return timed(lambda: KMeans(k, n_init=10, random_state=0).fit(points).cluster_centers_)
+
+
+def _spopt_optimum(build: Callable[[], Any]) -> tuple[float, float]:
+    import pulp
+
+    def solve() -> float:
+        model = build()
+        # Costs are whole numbers, so a gap below 1 is a proof.
+        model.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0.99, threads=CORES), results=False)
+        return float(model.problem.objective.value())
+
+    return timed(solve)
+
+
+def spopt_mclp(table: np.ndarray, people: np.ndarray, radius: float) -> tuple[float, float]:
+    from spopt.locate import MCLP
+
+    return _spopt_optimum(lambda: MCLP.from_cost_matrix(table, people, radius, 10))
+
+
+def spopt_lscp(table: np.ndarray, people: np.ndarray, radius: float) -> tuple[float, float]:
+    from spopt.locate import LSCP
+
+    return _spopt_optimum(lambda: LSCP.from_cost_matrix(table, radius))

@@ -180,6 +180,21 @@ def test_ctrl_c_returns_the_plan_if_there_is_one(client, wait_for_plan):
             run()
 
 
+@pytest.mark.parametrize("measure", [{"within": 2}, {"aversion": 0.5}, {"aversion": 900}])
+def test_coverage_and_kolm_pollak_agree_with_one_machine(client, measure):
+    table, described = people(500), PLAIN | {"groups": "age", "scheduler": client} | measure
+    result = equicenter.dask.solve(in_parts(table), 3, **described)
+    points = table[described["features"]].to_numpy()
+    sites = described["candidates"][described["features"]].to_numpy()
+    problem = ec.Problem.from_points(points, 3, candidates=sites, groups=table.age, **measure)
+    assert result.group_costs == pytest.approx(ec.evaluate(problem, result.centers).group_costs)
+    best = ec.solve(problem, gap=0)
+    assert 0.8 * best.cost < result.lower_bound <= best.cost * (1 + 1e-9)
+    assert result.cost <= 1.03 * best.cost
+    for checked in (result, best):
+        assert equicenter.dask.verify(in_parts(table), checked, **described) == checked.lower_bound
+
+
 def test_verify_refuses_false_claims(client):
     table, described = people(500), PLAIN | {"groups": "age", "scheduler": client}
     result = equicenter.dask.solve(in_parts(table), 3, **described)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 
 import numpy as np
+import proven
 import pytest
 from tiny import Tiny, check_result, from_table, tiny
 
@@ -55,9 +56,9 @@ def solve_and_check(case, seed):
         with pytest.raises(ec.InfeasibleError):
             ec.solve(case.problem)
         return
-    proven = ec.solve(case.problem, gap=0, seed=seed)
-    check_result(case, proven, optimum)
-    assert proven.status == "optimal"
+    best = ec.solve(case.problem, gap=0, seed=seed)
+    check_result(case, best, optimum)
+    assert best.status == "optimal"
     loose = ec.solve(case.problem, gap=0.05, seed=seed)
     check_result(case, loose, optimum)
     assert loose.gap <= 0.05
@@ -84,7 +85,12 @@ def hard_covering(seed):
 
 @pytest.mark.parametrize("seed", range(18))
 def test_coverage_that_needs_a_proof(seed):
-    solve_and_check(hard_covering(seed), seed)
+    solve_and_check(case := hard_covering(seed), seed)
+    problem, result = case.problem, ec.solve(case.problem, gap=0)
+    given = 1.0 * (case.table > 0.25), case.members, problem.k, problem.keep
+    by_manual = proven.manual()["bound"](*given, result)
+    rounding = 1 if (case.members % 1 == 0).all() else 1e-9
+    assert result.lower_bound - rounding <= by_manual <= result.cost * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(12))

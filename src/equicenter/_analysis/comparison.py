@@ -125,7 +125,8 @@ def _change(before: float, after: float, words: Wording, was: str = "", now: str
     first, second = (words.amount(wording.number(value, digits)) for value in (before, after))
     ends = f"from {first}{was} to {second}{now}"
     verb = "falls" if after < before else "rises"
-    if before == 0 or math.isinf(before) or math.isinf(after):
+    # A percentage of a percentage would be misread.
+    if before == 0 or math.isinf(before) or math.isinf(after) or words.within:
         return f"{verb} {ends}"
     return f"{verb} by {wording.percent(abs(after / before - 1))}, {ends}"
 

@@ -117,7 +117,7 @@ class PlanMaps:
             cut_off, label = self._dots.mean(left_out(plan)) > 0.5, f"Beyond {self._words.radius}"
         if not cut_off.any():
             return []
-        size = float(np.clip(80 / np.sqrt(cut_off.sum()), 2, 4))
+        size = float(np.clip(160 / np.sqrt(len(cut_off)), 2, 4)) if plan.within else 4
         style: dict[str, Any] = {
             "ms": size,
             "mew": size / 4.4,

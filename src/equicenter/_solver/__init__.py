@@ -14,6 +14,7 @@ A method improves an `Incumbent`. There are three, and the other packages are th
     discrete     listed candidates: `heuristics` find plans, `lagrangian` bounds them, and
                  `exact` closes the gap, all on what `reduction` keeps of the problem;
                  `covering` decides feasibility and k-center
+    coverage, kolm_pollak   other costs of a pair, which `listed` chooses and `discrete` solves
     continuous   centres anywhere
     blockwise    clients on other machines: `discrete` on an aggregation of them
 """

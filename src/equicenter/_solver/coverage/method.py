@@ -28,6 +28,7 @@ from .contraction import Contraction, contract, cover_matrix
 from .search import CoverSearch
 
 _FAVOURED, _MOST_CUTTING = 8, 8  # Sites per centre that cut cells, and pieces per cell.
+_AGGREGATED_EFFORT = 0.2  # Of annealing, whose last gains would be lost on the whole.
 _SAMPLED, _MOST_WHOLE_PAIRS = 500, 6 * 2**20
 _REFINEMENT, _AGGREGATED_SHARE = 3, 0.75  # Of the gap that is asked for. The rest is for lifting.
 
@@ -149,7 +150,7 @@ class _Coverage:
         if whole:
             inner.progress = lambda _: self._carry_back(inner, small)
         start = np.unique(small.site_classes[np.setdiff1d(incumbent.plan, model.opening.kept)])
-        search = CoverSearch(small, budget)
+        search = CoverSearch(small, budget, 1 if whole else _AGGREGATED_EFFORT)
         with budget.until_stopped():
             exact = self._exact and whole
             optimise(inner, self._rng, start, bound=self._bound, exact=exact, search=search)

@@ -25,14 +25,14 @@ _EVEN_SHARE = 0.1  # Of the blend, so that no group is ignored.
 class CoverSearch:
     """Stands in for `guided_search`. Its runs of annealing get longer and longer."""
 
-    def __init__(self, small: Contraction, budget: Budget) -> None:
+    def __init__(self, small: Contraction, budget: Budget, effort: float = 1) -> None:
         covers, k = small.covers, small.model.k
         self._covers, self._turn = Covers.of(covers, small.model.groups.matrix), 0
         n_clients, n_sites = covers.shape
         step = covers.nnz**2 / (2 * n_clients * n_sites) + n_sites / 2 + 200
         # Plans of few centres have few local optima.
         self._work, self._most = _FIRST_STEPS * k * step, _MOST_STEPS * k * step * min(1, k / 50)
-        self._ratio = min(k / _EVEN_CENTERS, _MOST_RATIO)  # Of its work to all other work.
+        self._ratio = effort * min(k / _EVEN_CENTERS, _MOST_RATIO)  # Of its work to all other work.
         self._idle, self._spent, self._earlier = 0, 0.0, budget.work
 
     def __call__(self, lagrangian: LagrangianDual, work: float, turn: int) -> Ints:
