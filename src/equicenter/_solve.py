@@ -8,7 +8,7 @@ import numpy as np
 
 from ._model.defaults import GAP, TIME_LIMIT
 from ._model.errors import InputError
-from ._model.model import Model
+from ._model.model import Model, require_power
 from ._model.problem import Problem, model_of
 from ._model.result import Progress, Result
 from ._model.sources import PointSource
@@ -17,7 +17,7 @@ from ._solver.parameters import BOXING
 
 # The module whose `solve` is each method: with listed candidates, and with centres anywhere.
 _METHODS = {
-    **dict.fromkeys(("auto", "local"), ("._solver.discrete", "._solver.continuous.method")),
+    **dict.fromkeys(("auto", "local"), ("._solver.listed", "._solver.continuous.method")),
     **dict.fromkeys(("epas", "closure", "projection"), (".approx._methods", ".approx._lattice")),
 }
 
@@ -60,6 +60,8 @@ def solve(
     model = model_of(problem)
     if not isinstance(method, str) or method not in _METHODS:
         raise InputError(f"method is {method!r}. Choose one of {', '.join(_METHODS)}.")
+    if method not in ("auto", "local"):
+        require_power(model, f'The method "{method}"')
     request = Request(method, gap, time_limit, seed, epsilon, start, progress)
     module = _METHODS[method][model.anywhere]
     if method == "auto" and _has_too_many_pairs(model):
@@ -77,5 +79,6 @@ def _has_too_many_pairs(model: Model) -> bool:
         and isinstance(source.clients, np.ndarray)
         and source.clients.shape[1] <= BOXING.few_axes
         and not (model.anywhere or model.opening.keep or model.groups.each)
+        and not model.pair_cost.keyword
         and model.assignment.limit == np.inf
     )

@@ -27,6 +27,14 @@ def test_listed_sites_are_certified_too():
     assert ec.verify(problem, poor) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("measure", [{"within": 3}, {"aversion": 0.5}])
+def test_other_measures_are_certified_in_their_own_terms(measure):
+    problem = ec.Problem.from_points(LINE, 2, **measure)
+    result = ec.certify(problem, [0, 1], gap=0)
+    assert result.cost == ec.evaluate(problem, [0, 1]).cost
+    assert ec.verify(problem, result) == pytest.approx(ec.evaluate(problem, [0, 3]).cost)
+
+
 @pytest.mark.parametrize(
     ("keywords", "plan", "part"),
     [({}, [0], "k is 2"), ({"keep": [1]}, [0, 3], "kept"), ({"max_distance": 3}, [0, 1], "reach")],

@@ -119,10 +119,11 @@ def test_a_proof_of_another_problem_proves_only_what_is_true_of_this_one(case):
         assert most_proven(anywhere(other, k, p, z=z), result.proof.arrays) <= optimum
 
 
-def test_tables_and_cheap_unreachable_pairs_are_refused():
+def test_tables_and_costs_that_are_no_power_are_refused():
     points, _, result, _ = with_proof(CASES[0])
     capped = ec.Problem.from_points(points, 2, z=2, max_distance=1e-3, unreachable_cost=2e-3)
-    for other in (capped, ec.Problem.from_matrix(np.ones((7, 7)), 2)):
+    measures = [ec.Problem.from_points(points, 2, **{name: 1}) for name in ("within", "aversion")]
+    for other in (capped, *measures, ec.Problem.from_matrix(np.ones((7, 7)), 2)):
         with pytest.raises(ec.VerificationError, match="another problem"):
             replayed(other, result.proof.arrays)
 

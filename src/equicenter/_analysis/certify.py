@@ -30,11 +30,19 @@ def certify(problem: Problem, centers: Any, **options: Any) -> Result:
         raise InputError("The plan leaves a client with no centre in reach, so it has no gap.")
     best = solve(problem, start=plan, **options)
     bound = min(best.lower_bound, plan.cost)
-    gap, status, notes = relative_gap(plan.cost, bound), best.status, best.notes
-    if status in ("optimal", "gap_reached") and gap > OPTIMALITY_TOLERANCE:
+    gap, status, notes = relative_gap(plan.cost, bound, model.gap_scale), best.status, best.notes
+    if (
+        status in ("optimal", "gap_reached")
+        and relative_gap(plan.cost, bound) > OPTIMALITY_TOLERANCE
+    ):
         status = "gap_reached" if gap <= options.get("gap", GAP) else "finished"
     if (saving := relative_gap(plan.cost, best.cost)) >= 1e-4:
         notes = (f"Solving finds a plan that costs {saving:.2%} less: {best.cost:.7g}.", *notes)
     history = tuple(replace(state, cost=plan.cost) for state in best.history)
-    changes: dict[str, Any] = {"lower_bound": bound, "gap": gap, "status": status, "guarantee": None}
+    changes: dict[str, Any] = {
+        "lower_bound": bound,
+        "gap": gap,
+        "status": status,
+        "guarantee": None,
+    }
     return replace(best, **vars(plan), **changes, notes=notes, history=history)

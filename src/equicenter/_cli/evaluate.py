@@ -58,7 +58,7 @@ def command(
     plan_files = filter(None, [centers, *(part.file for part in lists)])
     read = replace(data, list_files=(*data.list_files, *plan_files)).input_paths
     folder = None if out is None else OutFolder(out, read, RESULT_NAMES)
-    dataset = load(data)
+    dataset = load(data, len(set(ids)))
     if centers is None:
         plan = _score_sites(dataset, ids, bound)
     else:
@@ -97,7 +97,7 @@ def _score_sites(dataset: Dataset, ids: list[str], bound: bool) -> Evaluation:
     if len(unkept := legend.site_ids.take([site for site in legend.kept if site not in sites])):
         warn(f"The plan leaves out sites that are to be kept: {unkept.examples()}.")
     plan = dataset.evaluate(sites)
-    if len(stranded := legend.stranded(plan)) and dataset.options.unreachable_cost is None:
+    if len(stranded := legend.stranded(plan)) and plan.cost == float("inf"):
         raise InfeasibleError(
             f"None of these sites can be reached by {stranded.examples()}. "
             "Open more sites. If those trips are not just missing from the data, score the plan "

@@ -110,7 +110,9 @@ def _spectral_bound(points: Floats, u: Floats, k: int) -> float:
 def boxes_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> float:
     source, rows = model.source, np.flatnonzero(np.diff(model.groups.matrix.indptr))
     require(
-        isinstance(source, PointSource) and model.assignment.unreachable_cost is None,
+        isinstance(source, PointSource)
+        and model.assignment.unreachable_cost is None
+        and not model.pair_cost.keyword,
         "The proof is of another problem.",
     )
     source = model.points

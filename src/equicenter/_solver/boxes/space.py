@@ -40,7 +40,7 @@ def fits_in_space(model: Model) -> bool:
     if not isinstance(source, PointSource) or model.assignment.unreachable_cost is not None:
         return False
     n_axes = source.clients.shape[1]
-    if n_axes > _MOST_AXES or source.longest == 0:
+    if model.pair_cost.keyword or n_axes > _MOST_AXES or source.longest == 0:
         return False
     digits = model.pair_cost.z * math.log10(source.longest * (3 + n_axes))  # Of a corner's cost.
     return digits < _MOST_DIGITS and n_axes * len(model.groups.counted) <= _MOST_COORDINATES

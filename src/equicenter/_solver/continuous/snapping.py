@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._distances.points import PointDistances
 from ..._runtime.arrays import Floats
-from .. import discrete
+from .. import listed
 from ..boxes.bound import prove_by_boxes
 from ..boxes.space import fits_in_space
 from ..driver import Request
@@ -24,7 +24,7 @@ def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> N
         with incumbent.budget.until_stopped():
             _snap_and_bound(incumbent, request, rng)
     if not len(incumbent.plan) or not incumbent.done:
-        discrete.solve(incumbent, request, rng)
+        listed.solve(incumbent, request, rng)
 
 
 def _snap_and_bound(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> None:
