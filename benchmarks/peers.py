@@ -128,13 +128,10 @@ def medoids(data: Path) -> None:
 def k_means(data: Path) -> None:
     points, labels = datasets.adult(data)
     problem = ec.Problem.from_points(points, 10, z=2, groups=labels, candidates="anywhere")
-    ec.solve(problem, gap=1)  # Loads the kernels.
+    ec.solve(problem, method="local")  # Loads the kernels.
     centers, seconds = rivals.k_means(points, 10)
     plans = [("KMeans, 10 starts", ec.evaluate(problem, centers), seconds)]
-    plans += [
-        (f'Ours, `"{method}"`', *timed(partial(ec.solve, problem, method=method)))
-        for method in ("local", "auto")
-    ]
+    plans.append(('Ours, `"local"`', *timed(partial(ec.solve, problem, method="local"))))
     rows = [
         [name, f"{plan.cost:.4f}", f"{np.mean(plan.distances**2):.4f}", f"{seconds:.2f} s"]
         for name, plan, seconds in plans

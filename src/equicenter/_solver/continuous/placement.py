@@ -9,7 +9,7 @@ from ..._model.sources import as_dense
 from ..._runtime.arrays import Floats
 from ..._runtime.sampling import draw
 from ..._runtime.threads import single_blas
-from ..discrete import optimise, solve_root
+from ..discrete import optimise
 from ..incumbent import Incumbent
 from ..reduction.aggregation import Aggregation
 from .descent import FINE, NO_SMOOTHING, ROUGH, SHARP, Iterate, descend, iterate_at, step, use_slack
@@ -21,8 +21,7 @@ _MOST_MOVED = 3
 _WORTHWHILE = 1e-4  # Of the cost.
 _WORTH_A_POLISH = 1e-3  # On cells, a smaller gain may be an error of theirs.
 _LISTED_GAP = 2e-3  # Of the choice among listed points.
-_MOST_SHIFTS, _SHIFT_WORK = 16, 4e6
-_LEAST_SHIFT = 0.02  # Of the median distance.
+_MOST_SAMPLES, _SAMPLE_WORK = 12, 5e5
 _MOST_OFFSET_GROUPS = 256  # With more, what cells miss of a group depends too much on the plan.
 
 
@@ -63,41 +62,35 @@ class Placement:
             self.polish(unpolished, self.multipliers)
 
     def search_among(self, sites: Floats) -> None:
-        """Choose k of these points, likeliest first and as the metric embeds them, and descend."""
+        """Choose k of these points, given as the metric embeds them, and descend."""
         incumbent, model, cells = self._incumbent, self._incumbent.model, self.cells
         if self._frame.spherical:
             sites = self._frame.leave(sites[sites.any(axis=1)])
         sites = np.vstack([incumbent.plan, sites])
         if cells is not None:
             model = cells.medoid_model(model, cells.merge(model.groups))
-        listed = replace(with_centers(model, sites), opening=model.opening)
-        found = solve_root(listed, self._budget, self._rng, _LISTED_GAP)
-        self._budget.check()
         point_set = self._whole if cells is None else self._centroids(cells)
-        own, other = (
-            descend(point_set, iterate_at(point_set, self._enter(points)), SHARP, self._budget)
-            for points in (incumbent.plan, sites[found.plan])
-        )
-        best = self._shifted(point_set, min(own, other, key=lambda it: it.cost), self._enter(sites))
+
+        def descended(points: Floats) -> Iterate:
+            return descend(
+                point_set, iterate_at(point_set, self._enter(points)), SHARP, self._budget
+            )
+
+        def best_of(points: Floats, gap: float) -> Iterate:
+            listed = replace(with_centers(model, points), opening=model.opening)
+            found = Incumbent(listed, self._budget, gap, name="pool:")
+            optimise(found, self._rng, np.empty(0, np.int64), bound=gap < 1, exact=False)
+            self._budget.check()
+            return descended(points[found.plan])
+
+        own, plans = descended(incumbent.plan), [best_of(sites, _LISTED_GAP)]
+        # The best choice may lead back to the same plan, where a slightly worse one leads on.
+        for _ in range(min(_MOST_SAMPLES, int(_SAMPLE_WORK / point_set.work(model.k)))):
+            count = max(len(sites) // 4, model.k)
+            plans.append(best_of(sites[self._rng.choice(len(sites), count, replace=False)], 1))
+        best = min(plans, key=lambda iterate: iterate.cost)
         if best.cost < own.cost * (1 - (0 if cells is None else _WORTH_A_POLISH)):
             self.polish(self._frame.leave(best.centers), self.multipliers)
-
-    def _shifted(self, point_set: PointSet, best: Iterate, sites: Floats) -> Iterate:
-        """Move the nearest centre to each of the first sites, and let the others adjust."""
-        tries = min(_MOST_SHIFTS, int(_SHIFT_WORK / point_set.work(len(best.centers))))
-        near = _LEAST_SHIFT * np.median(point_set.assign(best.centers, NO_SMOOTHING).norms)
-        for site in sites:
-            lengths = np.linalg.norm(best.centers - site, axis=1)
-            if lengths.min() <= near:
-                continue
-            if (tries := tries - 1) < 0:
-                break
-            centers = best.centers.copy()
-            centers[lengths.argmin()] = site
-            start = iterate_at(point_set, centers, best.multipliers)
-            found = descend(point_set, start, SHARP, self._budget)
-            best = min(best, found, key=lambda iterate: iterate.cost)
-        return best
 
     def polish(self, points: Floats, multipliers: Floats | None = None) -> None:
         """Descend on every client until nothing more is gained."""
