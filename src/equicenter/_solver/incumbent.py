@@ -80,6 +80,7 @@ class Incumbent:
         self._write: Callable[[], Proof]
         self.guarantee: float | None = None
         self.fractional: tuple[Array, Floats] | None = None  # Candidates, and how open each is.
+        self.warm_start: tuple[Floats, Floats] | None = None  # Multipliers and prices to try first.
         self.notes: list[str] = []
         self.history: list[Progress] = []
         self._rank: tuple[float, ...] = (math.inf,)

@@ -48,9 +48,8 @@ def optimise_coverage(
         return
     incumbent.offer(seeded(incumbent, start, rng))
     try:
-        if bound and incumbent.cost > 0:
-            _cover_everyone(incumbent, rng, exact)
-        if incumbent.cost > 0 and not incumbent.decided:
+        asked = bound and incumbent.cost > 0 and _cover_everyone(incumbent, rng, exact)
+        if incumbent.cost > 0 and not (incumbent.decided or (asked and incumbent.goal == 0)):
             _Coverage(incumbent, rng, bound, exact).run()
     except TooManyPairs:
         incumbent.notes.append(
@@ -59,15 +58,15 @@ def optimise_coverage(
         )
 
 
-def _cover_everyone(incumbent: Incumbent, rng: np.random.Generator, exact: bool) -> None:
-    """Where one client left out decides the matter, that is a set cover."""
+def _cover_everyone(incumbent: Incumbent, rng: np.random.Generator, exact: bool) -> bool:
+    """Where one client left out decides the matter, ask for a set cover. Returns whether so."""
     model, rule = incumbent.model, incumbent.model.assignment
     cutoff = model.groups.heaviest[model.groups.counted].min() * (1 - CUTOFF_MARGIN)
     limit, substitute = model.pair_cost.limit, rule.unreachable_cost
     if not (is_k_center(model) or incumbent.goal < cutoff):
-        return
+        return False
     if substitute is not None and substitute <= limit:  # Then the farthest pairs cover too.
-        return
+        return False
     near = AssignmentRule(min(rule.limit, limit))
     in_reach = replace(model, pair_cost=PairCost(), assignment=near)
     strict = Incumbent(in_reach, incumbent.budget, name="covering everyone:")
@@ -77,6 +76,7 @@ def _cover_everyone(incumbent: Incumbent, rng: np.random.Generator, exact: bool)
         verdict = decide_cover(strict, oracle, model.k, np.inf, np.inf if exact else 1)
         incumbent.offer(strict.plan)
         hand_over(incumbent, verdict, cutoff)
+    return True
 
 
 class _Coverage:
@@ -86,6 +86,7 @@ class _Coverage:
         self._incumbent, self._rng, self._exact = incumbent, rng, exact
         # If the worst group is settled, as when it is one client, the rest is about everyone.
         self._everyone = incumbent.optimal
+        self._certified = False
         self._favoured: Ints = np.empty(0, np.int64)
         self._bound = bound and not self._everyone
 
@@ -147,6 +148,10 @@ class _Coverage:
             small = contract(incumbent, covers, weights, people)
         inner = Incumbent(small.model, budget, name="contracted:")
         inner.aim_as(incumbent, 1 if whole else _AGGREGATED_SHARE)
+        if self._certified:
+            prices = np.bincount(owners, incumbent.certificate.prices[model.groups.counted])
+            by_class = np.bincount(small.client_classes + 1, prices)[1:].astype(float)
+            inner.warm_start = incumbent.certificate.group_multipliers, by_class
         if whole:
             inner.progress = lambda _: self._carry_back(inner, small)
         start = np.unique(small.site_classes[np.setdiff1d(incumbent.plan, model.opening.kept)])
@@ -215,3 +220,4 @@ class _Coverage:
         prices = model.groups.matrix @ multipliers
         prices[counted] *= radii
         certify(incumbent, multipliers, prices)
+        self._certified = incumbent.certificate.group_multipliers is multipliers

@@ -55,7 +55,13 @@ class LagrangianDual:
         self._uncertified = False
         leaning = 0.01 + (incumbent.group_costs / incumbent.cost) ** 8
         columns = working_set.first_columns(LISTS.sites_per_center)
-        self._rebuild(columns, self._first_radii(), leaning / leaning.sum())
+        if incumbent.warm_start is None:
+            self._rebuild(columns, self._first_radii(), leaning / leaning.sum())
+        else:
+            (multipliers, prices), rows = incumbent.warm_start, working_set.clients.rows
+            multipliers = (multipliers + 1e-9) / (multipliers + 1e-9).sum()
+            u = incumbent.model.groups.matrix @ multipliers
+            self._rebuild(columns, prices[rows] / u[rows], multipliers)
 
     def _first_radii(self) -> Floats:
         incumbent, clients = self.incumbent, self.working_set.clients
