@@ -39,7 +39,7 @@ def test_lists_that_are_too_large_are_built_again_of_fewer_candidates(monkeypatc
 def test_no_room_for_the_tree_or_the_last_descent_still_gives_a_true_result(module, monkeypatch):
     calls = []
 
-    def refuse(*arguments):
+    def refuse(*arguments, **keywords):
         calls.append(arguments)
         raise TooManyPairs
 
