@@ -115,6 +115,7 @@ class Tiny:
     problem: ec.Problem
     table: np.ndarray  # With the rules for unreachable pairs applied.
     members: np.ndarray
+    routes: np.ndarray = None  # The table before `unreachable_cost`, where that is set.
 
     def cost(self, plan):
         counted = self.members.any(axis=1)
@@ -145,10 +146,11 @@ def tiny(seed, clients=(2, 14), candidates=(2, 11)):
     if rng.random() < 0.3:
         options["max_distance"] = 1.0001 * np.quantile(finite, rng.uniform(0.3, 0.9))
         table = np.where(table > options["max_distance"], np.inf, table)
+    routes = table
     if rng.random() < 0.3:
         options["unreachable_cost"] = np.ceil(finite.max() * rng.choice([0.5, 2]))
         table = np.where(np.isinf(table), options["unreachable_cost"], table)
-    return Tiny(build(k, **options), table, members)
+    return Tiny(build(k, **options), table, members, routes)
 
 
 def from_table(table, k, members=None, **options):

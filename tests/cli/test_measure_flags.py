@@ -96,3 +96,11 @@ def test_bad_measures_are_refused(data, flags, complaint):
 def test_folders_of_each_measure_keep_verifying(name):
     outcome = run("verify", Path(__file__).parent / "format_2" / name, "--json")
     assert (outcome.json["checked_bound"], outcome.err) == (outcome.json["lower_bound"], "")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [("5", "--within", 9), ("5%",), ("5%", "--within", 9, "--aggregate", "sum"), ("soon",)],
+)
+def test_a_target_in_the_wrong_terms_is_refused(data, flags):
+    assert "--target" in run("fewest", *data, "--target", *flags).refusal()

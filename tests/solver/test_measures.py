@@ -41,6 +41,7 @@ def measured(case, **measure):
 def covering(seed, **sizes):
     """The radius is one of the distances, so some clients are exactly that far."""
     case = tiny(seed, **sizes)
+    case.table = case.routes
     lengths = np.sort(case.table[np.isfinite(case.table) & (case.table > 1e-6)])
     return measured(case, within=lengths[len(lengths) * (seed % 5) // 12] if len(lengths) else 1)
 
@@ -166,6 +167,23 @@ def test_fewest(make, seed):
     assert found.k == min(k for k in sizes if optima[k] <= target * (1 + 1e-12))
     assert case.cost(found.result.centers) <= target * (1 + 1e-9)
     assert found.least_possible == found.k == ec.verify(case.problem, found)
+
+
+@pytest.mark.parametrize(("aversion", "claim"), [(1, 1e12), (1e11, 50), (1, 0.1)])
+@pytest.mark.parametrize("n", range(5, 11))
+def test_a_false_equivalent_distance_is_refused(aversion, claim, n):
+    problem = ec.Problem.from_matrix(np.arange(1.0, n + 1)[:, None], 1, aversion=aversion)
+    result = ec.solve(problem, method="local")
+    with pytest.raises(ec.VerificationError, match="costs"):
+        ec.verify(problem, replace(result, cost=claim, group_costs={"all": claim}))
+
+
+def test_fewest_has_a_plan_however_short_the_time_though_few_centres_reach_no_one():
+    problem = ec.Problem.from_points(
+        np.random.default_rng(0).random((200, 2)), 1, max_distance=0.15
+    )
+    found = ec.fewest(problem, 0.1, time_limit=0)
+    assert found.result.cost <= 0.1 and ec.verify(problem, found) <= found.k
 
 
 def test_a_false_least_is_refused():

@@ -23,6 +23,7 @@ from .._runtime.budget import Budget, Stop
 from .._solver import listed
 from .._solver.driver import Request
 from .runs import series_budget, time_share
+from .wording import Wording
 
 _MOST_PAIRS_AT_ONCE = 2**28  # With more, every candidate is opened only if a search gets that far.
 
@@ -61,6 +62,7 @@ class _Search:
         self.least = max(len(problem.keep), 1)
         self.one_fewer: Result | None = None
         self.best: Result | None = None  # The smallest plan that meets the target.
+        self._reachable = self._proving = False
         self._plans: dict[int, Result] = {}
 
     def run(self) -> None:
@@ -68,14 +70,14 @@ class _Search:
         if most * self._problem.n_clients <= _MOST_PAIRS_AT_ONCE:
             self._refuse_unreachable()
         while self.best is None:
-            if (failed := min(max(2 * failed, self.least), most)) == most:
+            if (k := min(max(2 * failed, self.least), most)) == most and not self._reachable:
                 self._refuse_unreachable()
-            self._decide(failed, exact=False)
+            failed = failed if self._decide(k, exact=False) else k
         # First how few a search can do with, then how many a bound alone rules out.
-        failed = max([k for k in self._plans if k < self.best.k], default=0)
         while self.best.k - (failed := max(failed, self.least - 1)) > 1:
             k = (failed + self.best.k) // 2
             failed = failed if self._decide(k, exact=False) else k
+        self._proving = True
         while self.least < failed:
             self._decide(k := (self.least + failed) // 2, exact=False)
             failed = failed if self.least > k else k
@@ -96,10 +98,15 @@ class _Search:
                     np.isinf(everywhere.distances) & (model_of(problem).groups.people > 0)
                 ),
             )
-        if everywhere.cost > self._goal:
+        self._reachable = everywhere.cost <= self._goal
+        if not self._reachable:
+            covered = ""
+            if problem.within:
+                covered = ": " + Wording.of(everywhere, "").coverage(everywhere, None).rstrip(".")
             raise InfeasibleError(
                 f"No plan meets the target of {self._target:.7g}. With every candidate open, the "
-                f"cost is {everywhere.cost:.12g}. Ask for that or more, or add candidates."
+                f"cost is {everywhere.cost:.12g}{covered}. Ask for that cost or more, "
+                "or add candidates."
             )
 
     def _decide(self, k: int, *, exact: bool) -> bool:
@@ -109,7 +116,11 @@ class _Search:
         try:
             self._plans[k] = found = self._solve(k, exact=exact, gap=0.0, goal=self._goal)
         except (InfeasibleError, UndecidedError):
-            self._reach_everyone()
+            if self._proving:
+                self._proving = False
+                self._reach_everyone()
+            elif self.best is None and not self._reachable:
+                self._refuse_unreachable()
             return False
         if found.cost <= self._goal:
             self.best = found
@@ -119,7 +130,6 @@ class _Search:
 
     def _reach_everyone(self) -> None:
         """Too few centres leave someone with no route. How few is a covering problem of its own."""
-        self._refuse_unreachable()
         routes = replace(self._problem, z=1, aversion=None, within=ANY_ROUTE)
         search = _Search(routes, 0.0, self._request, self.budget)
         try:

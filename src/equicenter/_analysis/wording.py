@@ -84,6 +84,11 @@ class Wording:
         return f"{self.within:,.10g} {printable(self.unit)}".rstrip()
 
     @property
+    def overall(self) -> str:
+        """The overall mean, in a heading."""
+        return f"everyone's {self.of_everyone.cost if self.within or self.aversion else 'mean'}"
+
+    @property
     def of_everyone(self) -> "Wording":
         """For the overall mean."""
         return replace(self, aggregate="mean", each=False)

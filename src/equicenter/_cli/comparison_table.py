@@ -46,7 +46,8 @@ def print_comparison(
     title = words.cost_heading(f"{words.cost} under each plan")
     print_table(console, title, [*headings, "Better off", "Worse off"], rows)
     replaced = "today's sites" if rival == "baseline" else "the best on average"
-    console.print(Text(f"Better or worse off: if the fair plan replaces {replaced}.", "dim"))
+    trips = " a shorter or longer trip," if words.within else ""
+    console.print(Text(f"Better or worse off:{trips} if the fair plan replaces {replaced}.", "dim"))
     for sentence in comparison._sentences(words):
         console.print()
         console.print(Text(sentence))
@@ -76,7 +77,7 @@ def _comparison_rows(comparison: Comparison, words: Wording, rival: str) -> list
 
 def print_tradeoff(console: Console, plans: Sequence[TradeoffResult], unit: str = "") -> None:
     words = Wording.of(plans[0], unit)
-    headings = ["Plan", words.cost_heading("worst off"), words.cost_heading("everyone's mean")]
+    headings = ["Plan", words.cost_heading("worst off"), words.cost_heading(words.overall)]
     rows = [
         [str(place), wording.number(plan.cost, 4), wording.number(plan.overall_mean, 4)]
         for place, plan in enumerate(plans, start=1)

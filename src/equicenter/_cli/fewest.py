@@ -11,18 +11,33 @@ from .options import SectionedCommand, data_options, json_option, search_options
 from .values import Number
 
 
-class _Target(Number):
-    """A number, or for coverage a percentage."""
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        text = str(value).strip()
-        return super().convert(text.removesuffix("%"), param, ctx) / (100 if "%" in text else 1)
+def _target(text: str, data: DataOptions) -> float:
+    """A number or, where the cost is a share, a percentage."""
+    is_share, number = (
+        data.within is not None and data.aggregate == "mean",
+        text.strip().removesuffix("%"),
+    )
+    try:
+        target = Number().convert(number, None, None)
+    except click.BadParameter as error:
+        raise click.UsageError(f"--target: {error.message}") from None
+    if "%" in text and not is_share:
+        raise click.UsageError(
+            f"--target {text} is a share, but the cost is one only with --within and the mean. "
+            "Give a plain number."
+        )
+    target /= 100 if "%" in text else 1
+    if is_share and target >= 1:
+        raise click.UsageError(
+            f"With --within, --target is the share that may be left out, below 1; got {text}. "
+            "Write five percent as 5% or 0.05."
+        )
+    return target
 
 
 @click.command("fewest", cls=SectionedCommand, no_args_is_help=True)
 @click.option(
     "--target",
-    type=_Target(),
     required=True,
     metavar="T",
     help="The highest cost that will do. With --within, the share that may be left out: 0 or 5%.",
@@ -34,7 +49,7 @@ class _Target(Number):
 @data_options
 def command(
     data: DataOptions,
-    target: float,
+    target: str,
     search: dict[str, Any],
     out: str | None,
     as_json: bool,
@@ -53,6 +68,7 @@ def command(
         raise click.UsageError(f"--method {search['method']} does not work with fewest. Use auto.")
     if data.kolm_pollak is not None and not data.baseline:
         raise click.UsageError("With no k, --kolm-pollak needs a --baseline. Or give --aversion.")
+    limit = _target(target, data)
     from .solving import solve_files
 
-    solve_files(data, 1, search, out=out, as_json=as_json, compare=not no_compare, target=target)
+    solve_files(data, 1, search, out=out, as_json=as_json, compare=not no_compare, target=limit)

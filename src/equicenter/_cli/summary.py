@@ -63,7 +63,8 @@ def fewest_in_words(found: Fewest, words: Wording) -> str:
     )
     meets = f"{counted(found.k, 'site')} can keep the {words.cost} to {target}."
     if found.least_possible < found.k:
-        return f"{meets} At least {found.least_possible} are needed; more time may settle it."
+        least = f"At least {found.least_possible} are needed"
+        return f"{meets} {least}; the sizes between were not settled."
     return meets + (" It is proven that fewer cannot." if found.one_fewer else "")
 
 
@@ -98,6 +99,9 @@ def _sites(plan: Evaluation, legend: Legend) -> Table:
 def _groups(plan: Evaluation, legend: Legend, today: Evaluation | None) -> Table:
     shown = 5 if legend.k_center else _GROUPS_SHOWN
     names = heapq.nlargest(shown, plan.group_costs, plan.group_costs.__getitem__)
+    if legend.k_center and plan.within and plan.distances is not None:  # Those left out all tie.
+        costs = plan.group_costs
+        names = heapq.nlargest(shown, costs, lambda n: (costs[n], plan.distances[int(n)]))
     words = legend.wording(plan)
     first = "Farthest clients" if legend.k_center else legend.group_heading or "Group"
     measure = words.cost_heading(words.cost)

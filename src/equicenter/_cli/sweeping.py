@@ -73,7 +73,7 @@ def _print(results: list[Result], legend: Legend, today: Evaluation | None) -> N
             "the same"
             if result.status == "optimal"
             else wording.bound_number(result.lower_bound, 4),
-            wording.gap_percent(result.gap),
+            words.gap(result.gap).replace("percentage ", ""),
             gain,
             printable(name),
             result.status.replace("_", " "),

@@ -16,7 +16,8 @@ class Fewest:
     result
         A plan whose cost is at most `target`. It is a result for ``problem.with_k(k)``.
     least_possible
-        It is proven that no smaller k will do. It equals `k` unless the run was cut short.
+        It is proven that no smaller k will do. It is below `k` if the run could not settle the
+        sizes between.
     one_fewer
         That proof: a result for `least_possible` − 1 centres, with a `lower_bound` above `target`.
         If so few cannot reach everyone, it is about the share who have no route instead. None

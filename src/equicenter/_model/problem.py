@@ -195,7 +195,8 @@ class Problem:
         if pair_cost.aversion:
             checked["_groups"] = self._groups.as_means()
         vars(self).update(checked)
-        rules = OpeningRule(self.k, self.keep), AssignmentRule(limit, self.unreachable_cost)
+        substitute = None if self.within else self.unreachable_cost  # No route is never covered.
+        rules = OpeningRule(self.k, self.keep), AssignmentRule(limit, substitute)
         model = Model(self._source, self._groups, pair_cost, *rules, self._anywhere)
         vars(self)["_model"] = model
 

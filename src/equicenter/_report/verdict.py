@@ -60,10 +60,12 @@ def average_standing(comparison: Comparison) -> str:
     """How sure it is that the plan called best on average is so."""
     if "average" not in comparison.plans:
         return ""
-    found = "“Best on average” is the plan with the lowest overall mean that was found"
+    words = comparison._wording("")
+    measure = "cost for everyone" if words.within or words.aversion else "overall mean"
+    found = f"“Best on average” is the plan with the lowest {measure} that was found"
     gap = comparison._average_gap
     if gap >= 1:
         return f"{found}; the search ended before it proved a bound."
     if gap <= OPTIMALITY_TOLERANCE:
         return f"{found}, and no plan has a lower one."
-    return f"{found}; no plan can lower it by more than {comparison._wording('').gap(gap)}."
+    return f"{found}; no plan can lower it by more than {words.gap(gap)}."

@@ -23,6 +23,10 @@ from .proofs import make_proof
 _IN_RANGE = 100.0  # Of the exponent, on either side of the shift.
 # Beyond this κ · d, the rounding of a computed distance would change its cost visibly.
 _MOST_STEEPNESS = 1e5
+_TOO_STEEP = (
+    "The aversion is so high that the cost is nearly the longest trip, and only that trip is "
+    "bounded. For a closer bound, solve it as k-center."
+)
 
 
 def optimise_kolm_pollak(
@@ -35,6 +39,7 @@ def optimise_kolm_pollak(
 ) -> None:
     """As `discrete.optimise`. A shift that is already set is kept."""
     model, aversion = incumbent.model, incumbent.model.pair_cost.aversion or 0
+    wanted = bound
     if aversion * model.longest > _IN_RANGE and not model.pair_cost.shift:
         counted = 1.0 * (model.groups.heaviest > 0)
         each = build_groups(model.n_clients, "each", None, counted, "mean")
@@ -43,7 +48,8 @@ def optimise_kolm_pollak(
         longest.may_give_up = incumbent.may_give_up
         longest.offer(seeded(longest, start, rng))
         if aversion * longest.cost > _IN_RANGE:
-            longest.gap = max(longest.gap, min(_IN_RANGE / (aversion * longest.cost), 0.2))
+            if not model.groups.each:  # Then it need only bring the shift within range.
+                longest.gap = max(longest.gap, min(_IN_RANGE / (aversion * longest.cost), 0.2))
             with incumbent.budget.until_stopped():
                 optimise(longest, rng, longest.plan, bound=bound, exact=exact)
             start, is_exact = longest.plan, isinstance(model.source, TableSource)
@@ -51,6 +57,8 @@ def optimise_kolm_pollak(
                 return
             bound &= is_exact or model.has_one_plan or aversion * longest.cost < _MOST_STEEPNESS
     optimise(incumbent, rng, start, bound=bound, exact=exact)
+    if wanted and not (bound or incumbent.done):
+        incumbent.notes.append(_TOO_STEEP)
 
 
 def _carry_over(longest: Incumbent, incumbent: Incumbent, aversion: float) -> bool:
@@ -71,7 +79,7 @@ def _carry_over(longest: Incumbent, incumbent: Incumbent, aversion: float) -> bo
         else:
             incumbent.take_proof(cutoff, lambda _: _rescaled(proof, multipliers, cutoff))
     if not (in_range or incumbent.done):
-        incumbent.notes += longest.notes
+        incumbent.notes += longest.notes or [_TOO_STEEP] * (longest.lower_bound > 0)
     return in_range
 
 

@@ -46,12 +46,20 @@ def group_sums(model: Model, distances: Floats, claimed: Floats) -> Floats:
     weights, kappa = model.groups.matrix.tocoo(), model.pair_cost.aversion
     if not kappa:
         return model.groups.matrix.T @ plain_costs(model, distances)
+    lengths, claims = distances[weights.row], claimed[weights.col]
     with np.errstate(over="ignore", invalid="ignore"):
-        terms = weights.data * np.expm1(kappa * (distances[weights.row] - claimed[weights.col]))
-    return np.bincount(weights.col, terms, model.n_groups).astype(float)
+        terms = weights.data * np.expm1(kappa * (lengths - claims))
+    # All terms would vanish under a claim that is far too high, so someone must travel that far.
+    as_far = 1.0 * (lengths >= claims * (1 - 1e-9))
+    return np.array(
+        [np.bincount(weights.col, part, model.n_groups) for part in (terms, as_far)], float
+    )
 
 
 def group_costs(model: Model, sums: Floats, claimed: Floats) -> Floats:
+    """NaN where a claim is too far out to tell the true cost from."""
+    if not (kappa := model.pair_cost.aversion):
+        return sums
     with np.errstate(divide="ignore", invalid="ignore"):
-        kappa = model.pair_cost.aversion
-        return claimed + np.log1p(sums) / kappa if kappa else sums
+        costs = claimed + np.log1p(sums[0]) / kappa
+    return np.where(np.isfinite(costs) & (sums[1] > 0), costs, np.nan)

@@ -104,6 +104,7 @@ def check_group_costs(plan: Evaluation, model: Model, sums: Floats) -> None:
     claimed = claimed_costs(plan, model)
     costs = group_costs(model, sums, claimed)
     cost = float(costs.max())
+    require(not math.isnan(cost), "The groups' costs are not those of the plan.")
     require(math.isfinite(cost), "The plan leaves a client with no centre in reach.")
     require(_agree(plan.cost, cost), f"The plan costs {cost!r}, not {plan.cost!r}.")
     require(_agree(claimed, costs), "The groups' costs are not those of the plan.")

@@ -62,12 +62,9 @@ def _cover_everyone(incumbent: Incumbent, rng: np.random.Generator, exact: bool)
     """Where one client left out decides the matter, ask for a set cover. Returns whether so."""
     model, rule = incumbent.model, incumbent.model.assignment
     cutoff = model.groups.heaviest[model.groups.counted].min() * (1 - CUTOFF_MARGIN)
-    limit, substitute = model.pair_cost.limit, rule.unreachable_cost
     if not (is_k_center(model) or incumbent.goal < cutoff):
         return False
-    if substitute is not None and substitute <= limit:  # Then the farthest pairs cover too.
-        return False
-    near = AssignmentRule(min(rule.limit, limit))
+    near = AssignmentRule(min(rule.limit, model.pair_cost.limit))
     in_reach = replace(model, pair_cost=PairCost(), assignment=near)
     strict = Incumbent(in_reach, incumbent.budget, name="covering everyone:")
     strict.offer(incumbent.plan)
