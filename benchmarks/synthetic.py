@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import Delaunay
 
 import equicenter as ec
 
@@ -43,3 +44,16 @@ def roads(height: int, width: int, candidates: int) -> Builder:
     )
     sites = rng.choice(nodes.size, candidates, replace=False)
     return lambda: ec.Problem.from_graph(graph, 20, candidates=sites, groups=labels)
+
+
+def delaunay(n: int) -> Builder:
+    """Roads between neighbours among clustered points. Each cluster favours one of five groups."""
+    rng = np.random.default_rng(0)
+    towns = rng.integers(0, 40, n)
+    spreads = rng.uniform(1, 5, (40, 1))
+    points = rng.uniform(0, 100, (40, 2))[towns] + spreads[towns] * rng.normal(size=(n, 2))
+    starts, heads = Delaunay(points).vertex_neighbor_vertices
+    lengths = np.linalg.norm(points.repeat(np.diff(starts), axis=0) - points[heads], axis=1)
+    graph = sparse.csr_array((lengths, heads, starts), (n, n))
+    labels = np.where(rng.random(n) < 0.6, towns % 5, rng.integers(0, 5, n))
+    return lambda: ec.Problem.from_graph(graph, 20, groups=labels)

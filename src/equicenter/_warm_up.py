@@ -51,6 +51,9 @@ def _tables(rng: np.random.Generator) -> None:
         _solve(Problem.from_matrix(table, 3, unreachable_cost=2))
         _solve(Problem.from_matrix(table, 3))
         _solve(Problem.from_graph(table, 3))
+    # Too many nodes to keep a table, so that searches are bundled.
+    street = sparse.diags_array(np.ones(_IN_PLACE_SIDE - 1), offsets=1)
+    _solve(Problem.from_graph(street, 100), method="local")
     large = np.zeros((_IN_PLACE_SIDE, _IN_PLACE_SIDE), np.float32)  # Unwritten, it needs no memory.
     large[0, 0] = 1
     evaluate(Problem.from_matrix(large, 1), [0])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 from tiny import KINDS, METRICS, stored, tiny
 
 import equicenter as ec
@@ -66,6 +67,43 @@ def test_scans_see_what_the_plain_table_holds(kind, rules, monkeypatch):
         span = slice(starts[p], starts[p + 1])
         assert sorted(sites[span]) == np.flatnonzero(row < reach[p]).tolist()
         np.testing.assert_allclose(costs[span], np.sort(row[row < reach[p]]), 1e-9, 1e-11)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_bundled_searches_find_exactly_the_shortest_paths(seed, directed, monkeypatch):
+    bundles, search = [], graph.search_bundle
+    monkeypatch.setattr(graph, "search_bundle", lambda *a: bundles.append(1) or search(*a))
+    for name in ("_LARGEST_TABLE_PAIRS", "_RECENT_PAIRS", "_LEAST_LOCATED_CLIENTS"):
+        monkeypatch.setattr(graph, name, 0)
+    rng = np.random.default_rng(seed)
+    spots = rng.random((N, 2))
+    spots[:3] += 5  # An island.
+    apart = np.linalg.norm(spots[:, None] - spots, axis=2)
+    lengths = (apart * rng.random((N, N))).round(2 if seed % 2 else 9)  # With ties and zeros.
+    edges = stored(np.where((apart < 0.12) & (apart > 0), lengths, np.inf))
+    clients, sites = rng.integers(0, N, 333), rng.integers(0, N, 200)
+    problem = ec.Problem.from_graph(edges, 5, clients=clients, candidates=sites, directed=directed)
+    table = dijkstra(edges, directed, clients)[:, sites]
+    reach = rng.choice([0, 0.05, 0.1, 0.2, np.inf], len(clients))
+    distances, rows = distances_of(model_of(problem)), np.arange(len(clients))
+    starts, ids, costs = build_lists(distances, rows, np.arange(len(sites)), reach, N * N)[0]
+    found = np.full(table.shape, np.inf)
+    found[rows.repeat(np.diff(starts)), ids] = costs
+    assert bundles
+    np.testing.assert_array_equal(found, np.where(table < reach[:, None], table, np.inf))
+
+
+def test_a_graph_forgets_its_oldest_columns_and_finds_them_again(monkeypatch):
+    monkeypatch.setattr(graph, "_LARGEST_TABLE_PAIRS", 0)
+    monkeypatch.setattr(graph, "_RECENT_PAIRS", 8 * N)
+    rng, everything = np.random.default_rng(0), np.arange(N)
+    problem = build("directed graph", rng)
+    table = plain_distances(problem._source, everything, everything)
+    distances = distances_of(model_of(problem))
+    for _ in range(20):
+        rows, columns = rng.permutation(N)[:300], rng.permutation(14)[:6]
+        np.testing.assert_array_equal(distances.block(rows, columns), table[rows][:, columns])
 
 
 @pytest.mark.filterwarnings("ignore::equicenter.InputWarning")

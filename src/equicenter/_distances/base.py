@@ -31,6 +31,14 @@ class Need(NamedTuple):
 EVERY_PAIR = Need()
 
 
+class Strip(NamedTuple):
+    """How to get the distances of a batch of rows."""
+
+    fill: Callable[[slice], Floats]  # From a part of the batch to a new block of distances.
+    where: Ints | None = None  # Ascending column positions that the batch needs; None for all.
+    fill_squares: Callable[[slice], Floats] | None = None  # Where squares are the cheaper to get.
+
+
 class Sheet(ABC):
     """Some clients against some candidates, before the rules for unreachable pairs."""
 
@@ -51,17 +59,9 @@ class Sheet(ABC):
         size = max(size, self.least_block_rows, min(most, _SMALLEST_BATCH_PAIRS // width))
         return [order[start : start + size] for start in range(0, len(order), size)]
 
-    def square_filler(self, where: Ints | None) -> Callable[[Ints], Floats] | None:
-        """Like `filler`, for squared distances, where those are the cheaper to get."""
-        return None
-
-    def near(self, at: Ints, need: Need) -> Ints | None:
-        """Ascending column positions that these rows need; None for all."""
-        return None
-
     @abstractmethod
-    def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
-        """A function from row positions to a new block of their distances to `where`."""
+    def strip(self, at: Ints, need: Need) -> Strip:
+        """Get ready for one batch."""
 
 
 class Tile(NamedTuple):
@@ -135,21 +135,21 @@ class Distances(ABC):
         everywhere = np.arange(len(columns))
         squared = costs and self.pair_cost.z == 2 and not self._has_rules
 
-        def blocks(at: Ints, where: Ints | None) -> Iterator[tuple[Ints, Floats]]:
-            squares = sheet.square_filler(where) if squared else None
-            fill = squares or sheet.filler(where, need)
-            width = len(columns if where is None else where)
+        def blocks(at: Ints, strip: Strip, width: int) -> Iterator[tuple[Ints, Floats]]:
+            squares = strip.fill_squares if squared else None
+            fill = squares or strip.fill
             step = max(sheet.least_block_rows, sheet.block_pairs // max(width, 1))
             for start in range(0, len(at), step):
                 clock.check()
                 part = at[start : start + step]
                 clock.spend(len(part) * width)
-                block = self._apply_rules(fill(part))
+                block = self._apply_rules(fill(slice(start, start + step)))
                 yield part, self.pair_cost.in_place(block) if costs and not squares else block
 
         def work(at: Ints) -> _Out:
-            where = sheet.near(at, need)
-            return visit(Tile(everywhere if where is None else where, blocks(at, where)))
+            strip = sheet.strip(at, need)
+            where = everywhere if strip.where is None else strip.where
+            return visit(Tile(where, blocks(at, strip, len(where))))
 
         with single_blas if sheet.uses_blas else nullcontext():
             for result in in_order(work, sheet.batches(need) if len(rows) else []):
@@ -229,7 +229,17 @@ def _rank_rows(
     ranked: Floats,
 ) -> None:
     shortest = np.empty(rank)
-    for i in range(block.shape[0]):
+    for i in range(block.shape[0] if rank <= 2 else 0):  # With no branch to guess wrong.
+        best, least, runner_up = -1, np.inf, np.inf
+        for j in range(block.shape[1]):
+            distance = block[i, j]
+            loser = distance if distance > least else least
+            runner_up = loser if loser < runner_up else runner_up
+            best = j if distance < least else best
+            least = distance if distance < least else least
+        labels[at[i]], first[at[i]] = where[best] if best >= 0 else -1, least
+        second[at[i]] = least if rank == 1 else runner_up
+    for i in range(block.shape[0] if rank > 2 else 0):
         for slot in range(rank):
             shortest[slot] = np.inf
         label, last = -1, np.inf
@@ -245,4 +255,4 @@ def _rank_rows(
                 if slot == 0:
                     label = where[j]
         labels[at[i]], first[at[i]] = label, shortest[0]
-        second[at[i]], ranked[at[i]] = shortest[min(rank, 2) - 1], last
+        second[at[i]], ranked[at[i]] = shortest[1], last

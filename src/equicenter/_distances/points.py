@@ -5,7 +5,7 @@ between points on the unit sphere. So one kernel, and one way of pruning, serves
 """
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .._model.sources import EARTH_RADIUS_KM, PointSource
 from .._runtime.arrays import Floats, Ints, frozen
 from .._runtime.budget import Budget
 from . import norms
-from .base import Distances, Need, Sheet
+from .base import Distances, Need, Sheet, Strip
 from .cells import split_into_cells
 
 _MOST_PRUNED_DIMENSIONS = 8
@@ -82,7 +82,7 @@ class PointDistances(Distances):
         if self._cells and np.array_equal(self._cells[0], rows):
             return self._cells[1]
         cells = split_into_cells(
-            self.clients[rows], np.ones(len(rows)), 1 + len(rows) // size, 0.5, budget
+            self.clients.take(rows, axis=0), np.ones(len(rows)), 1 + len(rows) // size, 0.5, budget
         ).members()
         if not self._cells or len(rows) >= len(self._cells[0]):
             self._cells = rows, cells
@@ -118,37 +118,28 @@ class _DirectSheet(Sheet):
     def batches(self, need: Need) -> list[Ints]:
         return self._cells or super().batches(need)
 
-    def near(self, at: Ints, need: Need) -> Ints | None:
-        if self._cells is None:
-            return None
+    def strip(self, at: Ints, need: Need) -> Strip:
         owner = self._owner
-        points = owner.clients[self.rows[at]]
-        low, high = norms.bounding_box(points)
-        shortest, longest = norms.box_norms(low, high, self._sites, owner.p)
-        reach = np.inf if need.reach is None else owner.to_norm(float(need.reach[at].max()))
+        points = owner.clients.take(self.rows.take(at), axis=0)
+        where = self._near(points, at, need) if self._cells else None
+        sites = self._sites if where is None else self._sites.take(where, axis=1)
+
+        def fill(part: slice, squared: bool = False) -> Floats:
+            if owner.p == 2:
+                return owner.from_norms(norms.euclidean_norms(points[part], sites, squared))
+            return norms.other_norms(points[part], sites, owner.p)
+
+        squares = partial(fill, squared=True) if owner.metric == "euclidean" else None
+        return Strip(fill, where, squares)
+
+    def _near(self, points: Floats, at: Ints, need: Need) -> Ints | None:
+        owner = self._owner
+        shortest, longest = norms.box_norms(*norms.bounding_box(points), self._sites, owner.p)
+        reach = np.inf if need.reach is None else owner.to_norm(float(need.reach.take(at).max()))
         if 0 < need.rank <= len(longest):
             reach = min(reach, np.partition(longest, need.rank - 1)[need.rank - 1])
         where = np.flatnonzero(shortest * (1 - 1e-9) <= reach)
         return where if len(where) < len(shortest) else None
-
-    def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
-        fill = self._norms(where, squared=False)
-        return lambda at: self._owner.from_norms(fill(at))
-
-    def square_filler(self, where: Ints | None) -> Callable[[Ints], Floats] | None:
-        return self._norms(where, squared=True) if self._owner.metric == "euclidean" else None
-
-    def _norms(self, where: Ints | None, *, squared: bool) -> Callable[[Ints], Floats]:
-        owner = self._owner
-        sites = self._sites if where is None else self._sites.take(where, axis=1)
-
-        def fill(at: Ints) -> Floats:
-            points = owner.clients.take(self.rows[at], axis=0)
-            if owner.p == 2:
-                return norms.euclidean_norms(points, sites, squared)
-            return norms.other_norms(points, sites, owner.p)
-
-        return fill
 
 
 class _ProductSheet(Sheet):
@@ -164,11 +155,11 @@ class _ProductSheet(Sheet):
         self._sites = owner.candidates[columns] - self._origin
         self._squares = np.einsum("ij,ij->i", self._sites, self._sites)
 
-    def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
+    def strip(self, at: Ints, need: Need) -> Strip:
         owner = self._owner
 
-        def fill(at: Ints) -> Floats:
-            rows = self.rows[at]
+        def fill(part: slice) -> Floats:
+            rows = self.rows[at[part]]
             points = owner.clients[rows]
             points -= self._origin
             block = points @ self._sites.T
@@ -178,7 +169,7 @@ class _ProductSheet(Sheet):
             )
             return owner.from_norms(block)
 
-        return fill
+        return Strip(fill)
 
 
 class _SparseRowSheet(Sheet):
@@ -191,15 +182,15 @@ class _SparseRowSheet(Sheet):
         self._sites, self._by_feature = _parts(sites), _parts(sites.tocsc())
         self._powers = abs(sites).power(2 if owner.p == 2 else 1).sum(axis=1)
 
-    def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
+    def strip(self, at: Ints, need: Need) -> Strip:
         owner = self._owner
 
-        def fill(at: Ints) -> Floats:
-            points = _parts(owner.clients[self.rows[at]])
+        def fill(part: slice) -> Floats:
+            points = _parts(owner.clients[self.rows[at[part]]])
             block = norms.sparse_norms(points, self._sites, self._by_feature, self._powers, owner.p)
             return owner.from_norms(block)
 
-        return fill
+        return Strip(fill)
 
 
 def _parts(matrix: Any) -> norms.Compressed:

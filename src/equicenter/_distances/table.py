@@ -1,6 +1,5 @@
 """Distances that are looked up in a dense or sparse table."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +12,7 @@ from .._model.sources import TableSource
 from .._runtime.arrays import Array, Floats, Ints, frozen
 from .._runtime.budget import Budget
 from .._runtime.kernels import kernel
-from .base import Distances, Need, Sheet
+from .base import Distances, Need, Sheet, Strip
 
 _SPARSE_BATCH_ROWS = 256
 
@@ -42,13 +41,14 @@ class DenseSheet(Sheet):
         self._table = frozen(table)
         self._whole_rows = len(columns) == table.shape[1] and bool((np.diff(columns) == 1).all())
 
-    def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
-        def fill(at: Ints) -> Floats:
-            block = np.empty((len(at), len(self.columns)))
-            _gather(self._table, self.rows[at], self.columns, self._whole_rows, block)
+    def strip(self, at: Ints, need: Need) -> Strip:
+        def fill(part: slice) -> Floats:
+            rows = self.rows[at[part]]
+            block = np.empty((len(rows), len(self.columns)))
+            _gather(self._table, rows, self.columns, self._whole_rows, block)
             return block
 
-        return fill
+        return Strip(fill)
 
 
 class _SparseSheet(Sheet):
@@ -65,7 +65,7 @@ class _SparseSheet(Sheet):
         order = np.argsort(self._homes[self.rows], kind="stable")
         return [order[i : i + _SPARSE_BATCH_ROWS] for i in range(0, len(order), _SPARSE_BATCH_ROWS)]
 
-    def near(self, at: Ints, need: Need) -> Ints | None:
+    def _near(self, at: Ints, need: Need) -> Ints | None:
         if need.reach is None:
             if not need.rank:
                 return None
@@ -76,19 +76,20 @@ class _SparseSheet(Sheet):
         _mark_stored(*self._parts, self.rows[at], reach, self._position, needed)
         return np.flatnonzero(needed)
 
-    def filler(self, where: Ints | None, need: Need) -> Callable[[Ints], Floats]:
-        slots = np.arange(len(self.columns))
+    def strip(self, at: Ints, need: Need) -> Strip:
+        where, slots = self._near(at, need), np.arange(len(self.columns))
         width = len(slots if where is None else where)
         if where is not None:
             slots.fill(-1)
             slots[where] = np.arange(width)
 
-        def fill(at: Ints) -> Floats:
-            block = np.full((len(at), width), np.inf)
-            _scatter(*self._parts, self.rows[at], self._position, slots, block)
+        def fill(part: slice) -> Floats:
+            rows = self.rows[at[part]]
+            block = np.full((len(rows), width), np.inf)
+            _scatter(*self._parts, rows, self._position, slots, block)
             return block
 
-        return fill
+        return Strip(fill, where)
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._distances import Tile
+from .._model.sources import PointSource
 from .._runtime.arrays import Floats, Ints
 from .._solver.discrete import solve_root
 from .._solver.heuristics.seeding import seeded
@@ -45,7 +46,10 @@ def relax(
     if not len(incumbent.plan):
         incumbent.offer(seeded(incumbent, model.opening.kept, rng))
     pairs = len(model.groups.counted) * model.n_candidates
-    if pairs > most_pairs and incumbent.cost > 0 and incumbent.distances.coordinates() is not None:
+    few_axes = (
+        isinstance(model.source, PointSource) and incumbent.distances.coordinates() is not None
+    )
+    if pairs > most_pairs and incumbent.cost > 0 and few_axes:
         fractional = _relax_on_nets(incumbent, rng)
     else:
         found = solve_root(model, budget, rng, _GAP)
