@@ -9,7 +9,7 @@ import equicenter as ec
 from equicenter._distances import Distances
 from equicenter._runtime.compiling import timer
 from equicenter._solver.exact import branch_and_bound, fixing
-from equicenter._solver.heuristics import local
+from equicenter._solver.heuristics import finishing
 from equicenter._solver.parameters import LISTS
 from equicenter._solver.reduction import core, working_set
 from equicenter._solver.reduction.neighbor_lists import TooManyPairs
@@ -35,7 +35,7 @@ def test_lists_that_are_too_large_are_built_again_of_fewer_candidates(monkeypatc
     assert widths[0] == 70 > 37 >= widths[1]
 
 
-@pytest.mark.parametrize("module", [fixing, local])
+@pytest.mark.parametrize("module", [fixing, finishing])
 def test_no_room_for_the_tree_or_the_last_descent_still_gives_a_true_result(module, monkeypatch):
     calls = []
 

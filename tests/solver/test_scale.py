@@ -12,6 +12,8 @@ from tiny import check_result, from_table
 import equicenter as ec
 from equicenter._model.problem import model_of
 from equicenter._runtime.budget import Budget
+from equicenter._solver import discrete
+from equicenter._solver.heuristics import finishing
 from equicenter._solver.heuristics.crossover import crossed
 from equicenter._solver.incumbent import Incumbent
 from equicenter._solver.parameters import AGGREGATING, LISTS
@@ -64,6 +66,34 @@ def test_an_aggregation_gives_way_to_every_client_for_a_proof(early_aggregation)
     assert early_aggregation
     assert result.status == "optimal"
     assert result.cost == pytest.approx(case.optimum())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_reordered_clients_give_proofs_for_the_order_of_the_input(seed, monkeypatch):
+    monkeypatch.setattr(LISTS, "least_reordered", 0)
+    rng = np.random.default_rng(seed)
+    weights = rng.random((60, 6)) ** 4 * (rng.random((60, 1)) < 0.9)
+    case = from_table(rng.random((60, 14)), 4, weights)
+    result = ec.solve(case.problem, gap=0)
+    check_result(case, result, case.optimum())
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_k_center_on_cells_keeps_its_radius_and_lowers_the_mean(
+    seed, early_aggregation, monkeypatch
+):
+    monkeypatch.setattr(AGGREGATING, "for_bound", (600, 1))
+    monkeypatch.setattr(finishing, "_MOST_POLISHED", 0)
+    rng = np.random.default_rng(seed)
+    points = np.vstack([rng.normal(size=(3000, 2)), [[0, 6]]])  # One outlier sets the radius.
+    problem = ec.Problem.from_points(points, 6, candidates=points[:80], groups="each")
+    result = ec.solve(problem, gap=0)
+    assert early_aggregation
+    monkeypatch.setattr(discrete, "finish", lambda *_: None)
+    unfinished = ec.solve(problem, gap=0)
+    assert result.cost == unfinished.cost == pytest.approx(result.lower_bound)
+    assert result.distances.mean() < 0.97 * unfinished.distances.mean()
 
 
 def test_scenario_weights_for_every_client():

@@ -147,9 +147,14 @@ def pair_counts(starts: Ints, ends: Ints, costs: Floats) -> tuple[int, int]:
     given = is_positive(costs) & (starts != ends)
     starts, ends = starts[given].astype(np.int64), ends[given].astype(np.int64)
     size = max(starts.max(initial=0), ends.max(initial=0)) + 1
-    trips = len(np.unique(starts * size + ends))
-    pairs = len(np.unique(np.minimum(starts, ends) * size + np.maximum(starts, ends)))
+    trips = _count_distinct(starts * size + ends)
+    pairs = _count_distinct(np.minimum(starts, ends) * size + np.maximum(starts, ends))
     return pairs, trips - pairs
+
+
+def _count_distinct(keys: Ints) -> int:
+    """By sorting, which is many times faster than the hashing of `np.unique`."""
+    return int(np.count_nonzero(np.diff(np.sort(keys), prepend=-1)))
 
 
 def is_one_way(pairs: int, both_ways: int) -> bool:

@@ -12,8 +12,9 @@ from .._runtime.budget import Budget
 from .covering.feasibility import serve_everyone
 from .covering.k_center import is_k_center, solve_k_center
 from .exact.closing import close_gap
+from .heuristics.finishing import finish
 from .heuristics.guided import Search, guided_search
-from .heuristics.local import finish, search_locally
+from .heuristics.local import search_locally
 from .heuristics.seeding import seeded
 from .incumbent import Incumbent
 from .lagrangian.column_generation import LagrangianDual
@@ -24,7 +25,9 @@ from .reduction.working_set import WorkingSet
 _LEAST_EPOCHS, _STILL_GAINING = 4, 1e-3
 # The bound has stalled if it closes less than this share of what is missing in so many epochs.
 _STALL, _PATIENCE = 0.1, 3
-_EARLY_PASSES = (2, 8, 32)  # Epochs after which an aggregation's prices are always certified.
+_EARLY_PASSES = (8, 32)  # Epochs after which an aggregation's prices are always certified.
+_DEAR_PASS = 8  # Clients per cell, from which the first pass waits until it may well be the last.
+_DEAR_STEP = 2**21  # The work of one step of the volume algorithm.
 _TOLERATED_LOSS = 0.002  # Of the cost: an aggregation that loses less is refined only at a stall.
 _MOST_FINISHED_LATE = 200_000  # Clients. With more, a last descent cannot fit in the overrun.
 _SEARCH_STEPS, _MOST_SEARCH_WORK = 40, 2**25  # Per epoch so far, in steps of the volume algorithm.
@@ -78,6 +81,7 @@ def optimise(
                     lagrangian = LagrangianDual(working_set)
                     _solve_relaxation(lagrangian, search)
                 if exact and not incumbent.done:
+                    lagrangian.reaggregate(working_set.restore_order)
                     close_gap(lagrangian, search)
     with budget.overtime(), incumbent.phase("last descent"):
         if lagrangian:
@@ -104,7 +108,8 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
     incumbent, working_set = lagrangian.incumbent, lagrangian.working_set
     values: list[float] = []
     for epoch in itertools.count(1):
-        lagrangian.epoch()
+        if not _only_search_is_left(lagrangian):
+            lagrangian.epoch()
         if incumbent.settled:
             return
         work = min(_SEARCH_STEPS * lagrangian.work * epoch, _MOST_SEARCH_WORK)
@@ -115,7 +120,9 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
         stalled = gained <= _STALL * max(incumbent.target - values[-1], 0)
         # Under aggregation a full pass is dear: one early, and then only when it may be the last.
         may_be_last = stalled or (lagrangian.value >= incumbent.target and searched)
-        if may_be_last or epoch in _EARLY_PASSES or len(values) == 2:
+        dear = incumbent.model.n_clients > _DEAR_PASS * len(working_set.clients.rows)
+        early = len(values) == (_LEAST_EPOCHS if dear else 2) or epoch in _EARLY_PASSES
+        if (may_be_last or early) and not incumbent.done:
             lagrangian.certify()
             values[-1] = lagrangian.value if working_set.is_aggregated else values[-1]
         if incumbent.settled or (incumbent.done and searched):
@@ -126,6 +133,12 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
             if changed or ((stalled or coarse) and lagrangian.reaggregate(working_set.refine)):
                 values.clear()
                 continue
-        lagrangian.add_columns()
+        if not _only_search_is_left(lagrangian):
+            lagrangian.add_columns()
         if stalled:
             return
+
+
+def _only_search_is_left(lagrangian: LagrangianDual) -> bool:
+    """Inside the gap, the bound is raised further only where that is cheap."""
+    return lagrangian.incumbent.done and lagrangian.work > _DEAR_STEP

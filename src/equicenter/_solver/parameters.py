@@ -18,6 +18,7 @@ class ListSizes:
     comfortable: int = 12 * 2**20
     largest: int = 20 * 2**20
     sites_per_center: int = 40  # In a first working set.
+    least_reordered: int = 20_000  # Clients. Fewer are listed in the order of the input.
     least_centers: int = 5  # A smaller k gets the working set of this one.
 
 

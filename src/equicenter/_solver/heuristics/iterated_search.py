@@ -49,6 +49,7 @@ class IteratedLocalSearch:
             slots=np.zeros((n_clients, 2), np.uint32),
             loss=np.zeros(k + 1),
             regained=np.zeros(k + 1),
+            options=np.empty(n_clients + k + 2, np.int64),
             totals=np.zeros(weights.n_groups),
             change=np.zeros(weights.n_groups),
             touched=np.zeros(weights.n_groups, np.int64),

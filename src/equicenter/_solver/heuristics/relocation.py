@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from ..._distances import Tile
+from ..._distances import Need, Tile
+from ..._model.model import Model
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.threads import in_order
 from ..incumbent import Incumbent
-from ..lagrangian.pricing import candidate_gains
 from ..reduction.core import CoreClients
 
+_NEARBY_PER_CENTER, _NEARBY_EXTRA = 5, 100
 _MOST_PRICED = 1024  # Clients, and candidates, per centre.
 _LEAST_SHARED_PAIRS = 2**15
+
+
+def n_nearby(model: Model) -> int:
+    """How many candidates near the centres are worth listing."""
+    return _NEARBY_PER_CENTER * model.k + _NEARBY_EXTRA
 
 
 def worst_group_weights(incumbent: Incumbent, clients: CoreClients) -> Floats:
@@ -20,11 +26,15 @@ def worst_group_weights(incumbent: Incumbent, clients: CoreClients) -> Floats:
     return np.add.reduceat(weights * leaning[groups], starts[:-1])
 
 
-def nearby_candidates(incumbent: Incumbent, rows: Ints, u: Floats, most: int) -> Ints:
-    """For each centre, the candidates around it that would serve its clients best in its place."""
+def nearby_candidates(incumbent: Incumbent, rows: Ints, weightings: Floats, most: int) -> Ints:
+    """For each centre, the candidates around it that would serve its clients best in its place.
+
+    `weightings` has rows of weights for the clients. Each gets `most` candidates, in that order.
+    """
     model, distances = incumbent.model, incumbent.distances
     near = distances.nearest(rows, incumbent.plan, 2)
-    prices = u * model.pair_cost(np.minimum(near.second, 3 * near.first.max()))
+    reach = np.minimum(near.second, 3 * near.first.max())
+    ceiling = model.pair_cost(reach)
     order = np.lexsort((near.first, near.labels))
     clusters = np.split(order, np.flatnonzero(np.diff(near.labels[order])) + 1)
     count = max(2, most // model.k)
@@ -32,27 +42,35 @@ def nearby_candidates(incumbent: Incumbent, rows: Ints, u: Floats, most: int) ->
     around = _nearest_candidates(incumbent, rows[[cluster[0] for cluster in clusters]], width)
 
     def best_for(index: int) -> Ints:
-        cluster, columns = clusters[index], np.sort(around[index])
-        at = np.sort(cluster[:: 1 + len(cluster) // _MOST_PRICED])
-        gains = candidate_gains(distances, rows[at], u[at], prices[at], None, columns)
-        return columns[np.argsort(-gains, kind="stable")[:count]]
+        cluster, columns = clusters[index], around[index]
+        members = np.sort(cluster[:: 1 + len(cluster) // _MOST_PRICED])
+
+        def tile_gains(tile: Tile) -> Floats:
+            gains = np.zeros((len(weightings), len(columns)))
+            for at, costs in tile.blocks:
+                with np.errstate(invalid="ignore"):  # Where no centre is in reach either.
+                    saved = np.fmax(ceiling[members[at], None] - costs, 0, out=costs)
+                gains[:, tile.where] += np.einsum("wp,pf->wf", weightings[:, members[at]], saved)
+            return gains
+
+        tiles = distances.scan(tile_gains, rows[members], columns, Need(reach[members]), costs=True)
+        return columns[np.argsort(-np.sum(list(tiles), axis=0), kind="stable")[:, :count]]
 
     # Small clusters are priced in less time than threads take to hand over the interpreter.
     each = in_order if len(rows) * width > _LEAST_SHARED_PAIRS * model.k else map
-    return np.concatenate(list(each(best_for, range(len(clusters)))))
+    return np.hstack(list(each(best_for, range(len(clusters))))).ravel()
 
 
-def _nearest_candidates(incumbent: Incumbent, rows: Ints, count: int) -> Ints:
-    n_candidates = incumbent.model.n_candidates
-    found = np.empty((len(rows), min(count, n_candidates)), np.int64)
+def _nearest_candidates(incumbent: Incumbent, rows: Ints, count: int) -> list[Ints]:
+    """Ascending. Where few can be reached, there may be fewer than `count`."""
+    found = [np.empty(0, np.int64)] * len(rows)
+    count = min(count, incumbent.model.n_candidates)
 
     def note(tile: Tile) -> None:
         for at, block in tile.blocks:
-            whole = block
-            if len(tile.where) < n_candidates:
-                whole = np.full((len(at), n_candidates), np.inf)
-                whole[:, tile.where] = block
-            found[at] = np.argpartition(whole, found.shape[1] - 1)[:, : found.shape[1]]
+            nearest = np.argpartition(block, min(count, len(tile.where)) - 1)[:, :count]
+            for row, columns in zip(at, np.sort(tile.where[nearest]), strict=True):
+                found[row] = columns
 
-    list(incumbent.distances.scan(note, rows))
+    list(incumbent.distances.scan(note, rows, need=Need(rank=count)))
     return found

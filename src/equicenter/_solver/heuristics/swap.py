@@ -48,6 +48,7 @@ class Plan(NamedTuple):
     slots: Array  # Per client: the slots of those two centres.
     loss: Floats  # Per slot: what closing it would cost under u.
     regained: Floats  # Per slot: how much of that the site being priced would win back.
+    options: Ints  # Room to list the slots that it could replace.
     totals: Floats  # Per group.
     change: Floats  # Per group: zero between calls.
     touched: Ints  # Room to list the groups that a swap changes.
@@ -222,7 +223,7 @@ def descend(space: SearchSpace, plan: Plan, work_limit: int) -> int:
         plan.regained,
         plan.counts,
     )
-    k, n_swaps = len(plan.centers), 0
+    k, n_swaps, options = len(plan.centers), 0, plan.options
     linear = len(plan.totals) == 1
     while counts[QUEUED] and counts[WORK] < work_limit:
         site = plan.queue[counts[HEAD]]
@@ -231,26 +232,27 @@ def descend(space: SearchSpace, plan: Plan, work_limit: int) -> int:
         plan.waiting[site] = False
         if plan.slot_of[site] >= 0:
             continue
-        gain = 0.0
+        # With many centres, only those of the listed clients, and the spare, can be best. Each
+        # run of clients with the same centre lists it once.
+        gain, latest, n_options = 0.0, counts[SPARE], np.uint64(1)
+        options[0] = latest
         for entry in entries(starts, site):
             p, cost = clients[entry], costs[entry]
             first, second, u = near[p, FIRST], near[p, SECOND], near[p, U]
             gain += u * max(0.0, first - cost)
             regained[slots[p, FIRST]] += u * max(0.0, second - max(cost, first))
-        length = starts[site + 1] - starts[site]
-        counts[WORK] += 2 * length + 16
-        # With many centres, only those of the listed clients, and the spare, can be best.
-        n_options = min(k, length + 1)
+            options[n_options] = slots[p, FIRST]
+            n_options += np.uint64(slots[p, FIRST] != latest)
+            latest = slots[p, FIRST]
+        counts[WORK] += 2 * (starts[site + 1] - starts[site]) + 16
+        if n_options > k:
+            n_options = np.uint64(k)
+            for slot in range(k):
+                options[slot] = slot
         for _ in range(_REMOVALS_TRIED):
             chosen, least = -1, gain
             for i in range(n_options):
-                slot = i
-                if n_options < k:
-                    slot = (
-                        as_int(slots[clients[starts[site] + i], FIRST])
-                        if i < length
-                        else counts[SPARE]
-                    )
+                slot = options[i]
                 if loss[slot] - regained[slot] < least and space.n_kept <= slot < k:
                     chosen, least = slot, loss[slot] - regained[slot]
             if chosen < 0:
@@ -262,11 +264,8 @@ def descend(space: SearchSpace, plan: Plan, work_limit: int) -> int:
                 break
             regained[chosen], chosen = -np.inf, -1
         for i in range(n_options):
-            if n_options == k:
-                regained[i] = 0.0
-            elif i < length:
-                regained[slots[clients[starts[site] + i], FIRST]] = 0.0
-        regained[counts[SPARE]], regained[k] = 0.0, 0.0
+            regained[options[i]] = 0.0
+        regained[k] = 0.0
         if chosen >= 0:
             swap(space, plan, site, chosen, YES)
             refresh(space, plan, NO)

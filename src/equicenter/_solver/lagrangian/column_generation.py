@@ -71,7 +71,7 @@ class LagrangianDual:
         return incumbent.model.pair_cost(near.first + _FIRST_REACH * (second - near.first))
 
     def _rebuild(self, columns: Ints, radii: Floats, multipliers: Floats) -> None:
-        for old_lists in ("ground", "relaxation"):  # Freed first, to halve the peak.
+        for old_lists in ("core", "relaxation"):  # Freed first, to halve the peak.
             vars(self).pop(old_lists, None)
         self.core = self.working_set.core(columns, radii)
         self.columns = self.core.columns
@@ -129,7 +129,9 @@ class LagrangianDual:
         incumbent = self.incumbent
         radii, counted = np.minimum(self.dual.best.radii, self._top), incumbent.model.groups.counted
         if clients.owners is None:
-            return radii
+            by_client = np.empty(incumbent.model.n_clients)
+            by_client[clients.rows] = radii
+            return by_client[counted]
         spans = spans_of(incumbent.model, incumbent.distances, counted, incumbent.plan)
         at = counted.searchsorted(clients.rows)
         shares, offsets = Spans(spans.first[at], spans.width[at]).locate(radii)

@@ -17,6 +17,7 @@ from ..._runtime.budget import Budget
 from ..incumbent import Incumbent
 
 _LANDMARKS = 12
+_RUN = 8  # Neighbours whose order among themselves does not matter.
 
 
 class Aggregation(NamedTuple):
@@ -84,6 +85,13 @@ def aggregate_clients(
     model, rows = incumbent.model, incumbent.model.groups.counted
     points, mass = _coordinates(incumbent), model.groups.heaviest[rows]
     return aggregate(model, rows, points, mass, count, incumbent.budget, alone=alone, power=power)
+
+
+def compact_order(incumbent: Incumbent) -> Ints:
+    """The clients with weight, in an order that keeps neighbours together."""
+    rows = incumbent.model.groups.counted
+    points, count = _coordinates(incumbent), 1 + len(rows) // _RUN
+    return rows[split_into_cells(points, np.ones(len(rows)), count, 1, incumbent.budget).order]
 
 
 def _coordinates(incumbent: Incumbent) -> Floats:

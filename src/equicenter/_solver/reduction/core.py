@@ -33,12 +33,15 @@ class CoreClients(NamedTuple):
     @classmethod
     def of(cls, model: Model, cells: Aggregation | None = None) -> "CoreClients":
         """Every client with weight, or their representatives."""
-        groups, rows = model.groups, model.groups.counted
-        if cells is not None:
-            merged = groups.merged(cells.owners, len(cells.representatives))
-            return cls(cells.representatives, weights_from(*merged), cells.owners)
-        matrix = groups.matrix if len(rows) == model.n_clients else groups.matrix[rows]
-        return cls(rows, weights_from(matrix, groups.people[rows]), None)
+        if cells is None:
+            return cls.in_order(model, model.groups.counted)
+        merged = model.groups.merged(cells.owners, len(cells.representatives))
+        return cls(cells.representatives, weights_from(*merged), cells.owners)
+
+    @classmethod
+    def in_order(cls, model: Model, rows: Ints) -> "CoreClients":
+        """`rows` holds every client with weight."""
+        return cls(rows, weights_from(model.groups.matrix[rows], model.groups.people[rows]), None)
 
 
 class Core(NamedTuple):

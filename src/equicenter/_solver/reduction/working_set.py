@@ -5,11 +5,13 @@ import numpy as np
 from ..._runtime.arrays import Floats, Ints
 from ..incumbent import Incumbent
 from ..parameters import AGGREGATING, LISTS
-from .aggregation import aggregate_clients, cell_count
+from .aggregation import aggregate_clients, cell_count, compact_order
 from .core import Core, CoreClients, build_core, expected_entries
 from .neighbor_lists import TooManyPairs
 
 _REFINEMENT = 3
+# Where a bound needs every client, cells of this many still make the first epochs much cheaper.
+_FIRST_STAGE = 5
 
 
 class WorkingSet:
@@ -29,6 +31,10 @@ class WorkingSet:
             cells = min(cells, max(cell_count(AGGREGATING.for_search, k), n_rows // 10))
             aggregated = n_rows > 2 * cells and entries > LISTS.small / 2
         elif incumbent.distances.coordinates() is not None:
+            if n_rows <= 2 * cells and n_rows >= _FIRST_STAGE * cell_count(
+                AGGREGATING.for_search, k
+            ):
+                cells = n_rows // _FIRST_STAGE
             many = n_rows > max(AGGREGATING.least_clients, 2 * cells)
             aggregated = many and entries > 2 * LISTS.small
         else:  # Cells made from distances alone give weak bounds, so they are a last resort.
@@ -38,8 +44,25 @@ class WorkingSet:
         self._choose_clients(max(cells, 4 * k), aggregated)
 
     def _choose_clients(self, cells: int, aggregated: bool) -> None:
-        aggregation = aggregate_clients(self.incumbent, cells, self._alone) if aggregated else None
-        self.clients, self._cells = CoreClients.of(self.model, aggregation), cells
+        if aggregated:
+            aggregation = aggregate_clients(self.incumbent, cells, self._alone)
+            self.clients = CoreClients.of(self.model, aggregation)
+        else:
+            self.clients = self.every_client()
+        self._cells = cells
+
+    def every_client(self) -> CoreClients:
+        """Past the size of the cache, neighbours are put together, as they are in the lists."""
+        if len(self.model.groups.counted) < LISTS.least_reordered:
+            return CoreClients.of(self.model)
+        return CoreClients.in_order(self.model, compact_order(self.incumbent))
+
+    def restore_order(self) -> bool:
+        """Put single clients in the input's order, which proofs use. Returns whether any moved."""
+        if self.is_aggregated or np.array_equal(self.clients.rows, self.model.groups.counted):
+            return False
+        self.clients = CoreClients.of(self.model)
+        return True
 
     @property
     def is_aggregated(self) -> bool:
