@@ -8,6 +8,7 @@ import numpy as np
 import proven
 import pytest
 from partitions import anywhere, least_weighted_cost
+from scipy import sparse
 
 import equicenter as ec
 from equicenter._model.problem import model_of
@@ -132,6 +133,28 @@ def test_a_tree_too_deep_for_the_rounding_that_is_allowed_is_refused():
     _, problem, result, _ = with_proof(CASES[0])
     with pytest.raises(ec.VerificationError, match="deep"):
         replayed(problem, {**result.proof.arrays, "steps": np.repeat([0, -1], [300, 301])})
+
+
+def test_multipliers_so_small_that_they_underflow_prove_nothing_false():
+    rng, steps = np.random.default_rng(0), [-1]
+    for _ in range(4):
+        steps = [0, *steps, *steps]
+    points = np.array([[0.0], [0.7], [0.0], [0.7]])
+    problem = anywhere(points, 2, z=2)  # Its optimum is 0.
+    arrays = {"basis": np.eye(1), "n_axes": np.array([1]), "steps": np.array(steps)}
+    for multipliers in 10 ** rng.uniform(-323, -318, (60, 1)):
+        prices = np.full(4, multipliers[0] * rng.uniform(0, 0.1))
+        assert replayed(problem, {**arrays, "multipliers": multipliers, "prices": prices}) == 0
+
+
+def test_sparse_points_too_many_to_make_dense_are_refused():
+    n = 10**4
+    problem = ec.Problem.from_points(
+        sparse.eye_array(n, 10**7, format="csr"), 2, metric="manhattan"
+    )
+    arrays = {"multipliers": np.ones(1), "prices": np.zeros(n), "basis": np.eye(0)}
+    with pytest.raises(ec.VerificationError, match="another problem"):
+        replayed(problem, {**arrays, "n_axes": np.array([1]), "steps": np.array([-1])})
 
 
 def test_a_long_check_shows_its_progress(monkeypatch, caplog):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._model.model import Model
 from .._model.sources import EARTH_RADIUS_KM, PointSource, as_dense
@@ -17,6 +18,8 @@ from .plan import require
 ARRAYS = ("multipliers", "prices", "basis", "n_axes", "steps")
 _DEEPEST, _LARGEST_P = 256, 256
 _ERROR = 4 * 2.0**-52  # For each term of a sum, and each step of a chain.
+_UNDERFLOW = 4 * 2.0**-1074  # Likewise, but absolute.
+_MOST_SPARSE_COORDINATES = 2**26  # They are made dense.
 _BLOCK_PAIRS = 2**14  # Of a leaf and a client. A subtree with no more is bounded at once.
 
 
@@ -107,6 +110,14 @@ def _spectral_bound(points: Floats, u: Floats, k: int) -> float:
     return max(float(np.trace(scatter) - widths[len(widths) - k + 1 :].sum()) - error, 0.0)
 
 
+def _lost_to_underflow(points: Floats, u: Floats, p: float, z: float) -> float:
+    """In one term. What underflows is then multiplied by a weight, a length or a cost at most."""
+    sides = np.ptp(points, axis=0)
+    longest = sides.max()
+    diagonal = longest * np.linalg.norm(sides / (longest or 1), p)
+    return float(_UNDERFLOW * (np.maximum(diagonal, 1) ** z + u.sum()))
+
+
 def boxes_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> float:
     source, rows = model.source, np.flatnonzero(np.diff(model.groups.matrix.indptr))
     require(
@@ -117,6 +128,10 @@ def boxes_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> fl
     )
     source = model.points
     width = 3 if source.metric == "haversine" else source.clients.shape[1]
+    require(
+        not sparse.issparse(source.clients) or len(rows) * width <= _MOST_SPARSE_COORDINATES,
+        "The proof is of another problem: this one has too many coordinates for boxes.",
+    )
     p = source.p if source.p <= _LARGEST_P else math.inf
     z = model.pair_cost.z * (2 if source.metric == "cosine" else 1)
     u, prices = (model.groups.matrix @ fields.multipliers())[rows], fields.prices("prices")[rows]
@@ -130,9 +145,9 @@ def boxes_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> fl
         points = points @ basis
         stretch *= max(float(np.abs(basis.T @ basis).sum(axis=1).max()), 1)
     value = _spectral_bound(points[:, n_axes:], u, model.k) if p == z == 2 else 0.0
+    terms = len(rows) + 256 * (z + width)
     if n_axes:
         prices = prices.astype(np.float64)
-        terms = len(rows) + 256 * (z + width)
         total, gain = float(prices.sum()) * (1 - _ERROR * model.k * terms), 0.0
         everyone = Clients.of(points[:, :n_axes], u, prices, p, z)
         gains = _leaf_gains(tree, everyone)
@@ -141,6 +156,7 @@ def boxes_bound(model: Model, fields: Fields, needed: float, meter: Meter) -> fl
             if value + max(total - model.k * gain, 0) < needed:
                 return 0.0
         value += max(total - model.k * gain, 0.0)
+    value = max(value - _lost_to_underflow(points, u, p, z) * model.k * width * terms, 0.0)
     # Rounding moved no client and no box by more than this, so Minkowski's inequality applies.
     shift = _ERROR * (64 + width**2) * extent + 1e-150
     root = max(value ** (1 / z) - shift * float(u.sum()) ** (1 / z), 0.0)

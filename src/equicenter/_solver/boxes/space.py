@@ -22,6 +22,7 @@ _MOST_DIGITS = 300
 _LARGEST_P = 256  # Beyond it, the longest side stands in for the norm.
 _NEARLY_PRINCIPAL = 0.7  # The determinant of the correlations.
 _CAUTION = 16 * 2.0**-52  # Four times what the checker allows for rounding.
+_UNDERFLOW = 16 * 2.0**-1074  # And for underflow.
 
 
 class Norm(NamedTuple):
@@ -66,6 +67,9 @@ class Space:
             points = points @ self.basis
         self.points = points
         self.n_axes: int = points.shape[1]
+        sides = np.ptp(points, axis=0)
+        diagonal = sides.max() * np.linalg.norm(sides / (sides.max() or 1), self.norm.p)
+        self._dearest = max(float(diagonal), 1.0) ** self.norm.z
 
     def _flat(self, points: object) -> Floats:
         return (self._radius or 1.0) * embed(as_dense(points), self._metric)
@@ -96,6 +100,7 @@ class Space:
         value = max(value, 0.0) + self.tail(n_kept, multipliers)
         shift = _CAUTION * (64 + n_axes**2) * self._extent + 4e-150
         mass = float((self.weights @ multipliers).sum())
+        value = max(value - _UNDERFLOW * (self._dearest + mass) * self.k * n_axes * terms, 0.0)
         root = max(value ** (1 / z) - shift * mass ** (1 / z), 0.0)
         bound = root**z * (1 - _CAUTION * z * (64 + n_axes**2))
         return bound if math.isfinite(bound) else 0.0
