@@ -102,6 +102,18 @@ def search_only(table: np.ndarray, k: int, seed: int) -> float:
     return ec.solve(ec.Problem.from_matrix(table, k), method="local", seed=seed).cost
 
 
+def medoids_row(case: str, peer: str, runs: list[Any]) -> list[object]:
+    """Each run is our cost and time, then the peer's."""
+    (cost, us), (their_cost, them) = np.mean(runs, axis=0)
+    times = f"{us:.2f} s", f"{them:.2f} s", f"{them / us:.1f}×"
+    return [case, peer, *times, f"{cost / their_cost - 1:+.3%}"]
+
+
+def print_medoids(rows: Iterator[list[object]]) -> None:
+    header = ["Mean of 5 seeds", "Peer", 'Ours, `"local"`', "Theirs", "Ratio"]
+    print_table([*header, "Our cost against theirs"], rows)
+
+
 def medoids(data: Path) -> None:
     def rows() -> Iterator[list[object]]:
         table = great_circles(datasets.census(data, "denver"))
@@ -109,20 +121,27 @@ def medoids(data: Path) -> None:
             sides = partial(search_only, table, k), rivals.faster_pam(table, k)
             # Turn about, so that a slow spell of the machine falls on both.
             runs = [[timed(partial(side, seed)) for side in sides] for seed in [*SEEDS] * REPEATS]
-            (cost, us), (their_cost, them) = np.mean(runs, axis=0)
-            difference = cost / their_cost - 1
-            yield [
-                f"Denver, k = {k}",
-                f"{us:.2f} s",
-                f"{them:.2f} s",
-                f"{them / us:.1f}×",
-                f"{difference:+.3%}",
-            ]
+            yield medoids_row(f"Denver, k = {k}", "FasterPAM", runs)
 
-    print_table(
-        ["Mean of 5 seeds", 'Ours, `"local"`', "FasterPAM", "Ratio", "Our cost against theirs"],
-        rows(),
-    )
+    print_medoids(rows())
+
+
+def sampled_medoids(data: Path) -> None:
+    points, _ = datasets.adult(data)
+
+    def ours(k: int, seed: int) -> float:
+        return ec.solve(ec.Problem.from_points(points, k), method="local", seed=seed).cost
+
+    def rows() -> Iterator[list[object]]:
+        ours(10, 0)  # Loads the kernels.
+        for k in (10, 50):
+            runs = [
+                [timed(partial(ours, k, seed)), rivals.one_batch_pam(points, k, seed)]
+                for seed in SEEDS
+            ]
+            yield medoids_row(f"Adult, k = {k}", "OneBatchPAM", runs)
+
+    print_medoids(rows())
 
 
 def k_means(data: Path) -> None:
@@ -140,4 +159,7 @@ def k_means(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, {"exact": exact, "medoids": medoids, "k-means": k_means})
+    run_tables(
+        __doc__,
+        {"exact": exact, "medoids": medoids, "sampled": sampled_medoids, "k-means": k_means},
+    )

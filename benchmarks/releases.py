@@ -18,6 +18,7 @@ from harness import print_table, warm_up
 import equicenter as ec
 
 Runs = list[tuple[ec.Problem, dict[str, Any]]]
+ONE_PERCENT = {"gap": 0.01, "time_limit": None}
 
 
 def cases(data: Path) -> dict[str, Callable[[], Runs]]:
@@ -63,7 +64,10 @@ def cases(data: Path) -> dict[str, Callable[[], Runs]]:
         "u1060": lambda: centers(*range(10, 151, 10)),
         "adult": lambda: adult(None, gap=0.02),
         "adult-anywhere": lambda: adult("anywhere", method="local"),
-        "million": lambda: [(synthetic.town(10**6, 20, 2000)(), {"gap": 0.015})],
+        "million": lambda: [(synthetic.town(10**6, 20, 2000)(), ONE_PERCENT)],
+        "million-center": lambda: [(synthetic.town(10**6, 20, 2000, groups="each")(), ONE_PERCENT)],
+        "thousand-centers": lambda: [(synthetic.town(200_000, 1000, 20_000)(), ONE_PERCENT)],
+        "delaunay": lambda: [(synthetic.delaunay(50_000)(), {"gap": 0.02, "time_limit": None})],
         "all-candidates": lambda: [(synthetic.town(10**5, 50, None)(), {"gap": 0.02})],
         "embeddings": lambda: [(synthetic.embeddings(50_000, 384, 2000)(), {"gap": 0.01})],
         "roads": lambda: [(synthetic.roads(250, 400, 500)(), {"gap": 0.02})],

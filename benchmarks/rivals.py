@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from harness import timed
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 CORES = 2
 
@@ -69,6 +70,14 @@ def faster_pam(table: np.ndarray, k: int) -> Callable[[int], float]:
 
     settings = [partial(run, layout, cores) for layout in (table, table.T) for cores in (1, CORES)]
     return min(settings, key=lambda setting: timed(partial(setting, 0))[1])
+
+
+def one_batch_pam(points: np.ndarray, k: int, seed: int) -> tuple[float, float]:
+    """The mean distance of its medoids, with its default batch and all cores."""
+    from rustpam import OneBatchPAM
+
+    fitted, seconds = timed(lambda: OneBatchPAM(k, random_state=seed).fit(points))
+    return cdist(points, points[fitted.medoid_indices_]).min(axis=1).mean(), seconds
 
 
 def k_means(points: np.ndarray, k: int) -> tuple[np.ndarray, float]:

@@ -5,6 +5,7 @@ Times include building the problem. Memory is the peak of a process of its own, 
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import datasets
 import numba
 import numpy as np
 from harness import isolated, peak_gigabytes, print_table, run_tables, timed, warm_up
-from synthetic import Builder, embeddings, roads, town
+from synthetic import Builder, delaunay, embeddings, roads, town
 
 import equicenter as ec
 from equicenter._distances import distances_of
@@ -30,7 +31,7 @@ def measure(
     name: str, gap: float, limit: float, prepare: Callable[..., Builder], *arguments: Any
 ) -> list[object]:
     warm_up()
-    small = embeddings(300, 30, 40), roads(10, 10, 40)
+    small = embeddings(300, 30, 40), roads(10, 10, 40), delaunay(9000)
     for build in small:
         ec.solve(build(), method="local")
     build = prepare(*arguments)
@@ -56,6 +57,16 @@ def large(data: Path) -> None:
             2000,
         ),
         ("The same at 10,000,000", 0.015, 300, town, 10**7, 20, 2000),
+        ("The first as k-center", 0.01, 58, partial(town, groups="each"), 10**6, 20, 2000),
+        (
+            "200,000 town points, 20,000 candidates, k = 1,000",
+            0.01,
+            58,
+            town,
+            200_000,
+            1000,
+            20_000,
+        ),
         ("100,000 town points, each a candidate, k = 50", 0.02, 58, town, 10**5, 50, None),
         ("Adult, all 32,561 rows as candidates, k = 10", 0.02, 58, adult, data),
         (
@@ -75,6 +86,13 @@ def large(data: Path) -> None:
             250,
             400,
             500,
+        ),
+        (
+            "A Delaunay graph of 50,000 nodes, each a candidate, 5 groups, k = 20",
+            0.02,
+            58,
+            delaunay,
+            50_000,
         ),
     ]
     header = ["Case", "`gap`", "Cost", "Gap", "Time", "Peak memory"]

@@ -1,6 +1,7 @@
 """Large synthetic problems. Each function makes the data, and returns a builder of its problem."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,10 @@ import equicenter as ec
 Builder = Callable[[], ec.Problem]
 
 
-def town(n: int, k: int, candidates: int | None) -> Builder:
+def town(n: int, k: int, candidates: int | None, **options: Any) -> Builder:
     people = ec.instances.town(n)
     sites = people.sites(candidates) if candidates else None
-    return lambda: people.problem(k, candidates=sites)
+    return lambda: people.problem(k, candidates=sites, **options)
 
 
 def embeddings(n: int, axes: int, candidates: int) -> Builder:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._runtime.arrays import Floats, Ints
-from .._runtime.kernels import kernel
+from .._runtime.kernels import kernel, subroutine
 
 Compressed = tuple[Ints, Ints, Floats]  # Starts, indices and values of a sparse matrix.
 
@@ -136,12 +136,12 @@ def products_to_norms(
                 out[j] = math.sqrt(square)
 
 
-@kernel
+@subroutine
 def _power(value: float, p: float) -> float:
     return value * value if p == 2 else abs(value) if p == 1 else abs(value) ** p
 
 
-@kernel
+@subroutine
 def _merged_norm(points: Compressed, i: int, sites: Compressed, j: int, p: float) -> float:
     """One walk finds the largest difference, and a second adds up powers relative to it."""
     largest, total = 0.0, 0.0

@@ -25,6 +25,7 @@ _LEAST_BLAS_DIMENSIONS = 24
 _LEAST_PRUNED_PAIRS = 2**21
 _LEAST_PRUNED_COLUMNS = 48
 _ROWS_PER_CELL = (64, 4096)
+_ENOUGH_CELLS, _AMPLE_ROWS = 200, 1000  # Smaller cells spend their time in the interpreter.
 _ZERO_COSINE = 1e-28  # What rounding leaves between parallel vectors.
 
 
@@ -78,7 +79,8 @@ class PointDistances(Distances):
 
     def _cells_of(self, rows: Ints, budget: Budget) -> list[Ints]:
         """Compact batches of rows. Passes repeat, so the largest split is remembered."""
-        size = int(np.clip(math.isqrt(len(rows)), *_ROWS_PER_CELL))
+        size = max(math.isqrt(len(rows)), min(len(rows) // _ENOUGH_CELLS, _AMPLE_ROWS))
+        size = int(np.clip(size, *_ROWS_PER_CELL))
         if self._cells and np.array_equal(self._cells[0], rows):
             return self._cells[1]
         cells = split_into_cells(

@@ -61,9 +61,14 @@ class Groups:
 
     def merged(self, owners: Ints, count: int) -> tuple[sparse.csr_array, Floats]:
         """`matrix` and `people` added up into `count` rows. `owners` is per client with weight."""
+        matrix, width = self.matrix, self.matrix.shape[1]
+        if count * width <= matrix.nnz:  # A dense tally is several times quicker.
+            keys = (owners * width).repeat(np.diff(matrix.indptr)[self.counted]) + matrix.indices
+            totals = np.bincount(keys, matrix.data, count * width).reshape(count, width)
+            return sparse.csr_array(totals), np.bincount(owners, self.people[self.counted], count)
         entries = np.ones(len(owners)), (owners, self.counted)
         merge = sparse.csr_array(entries, shape=(count, len(self.people)))
-        return merge @ self.matrix, merge @ self.people
+        return merge @ matrix, merge @ self.people
 
 
 def build_groups(

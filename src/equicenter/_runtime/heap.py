@@ -1,10 +1,10 @@
 """A binary min-heap over two plain arrays, for use inside kernels."""
 
 from .arrays import Floats, Ints
-from .kernels import kernel
+from .kernels import subroutine
 
 
-@kernel
+@subroutine
 def heap_push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
     """Add an item to a heap that holds `size`."""
     slot = size
@@ -15,7 +15,7 @@ def heap_push(keys: Floats, items: Ints, size: int, key: float, item: int) -> No
     keys[slot], items[slot] = key, item
 
 
-@kernel
+@subroutine
 def heap_sink(keys: Floats, items: Ints, size: int) -> None:
     """Overwrite the top with the entry at position `size`, leaving a heap of `size`."""
     key, item = keys[size], items[size]

@@ -1,4 +1,4 @@
-"""The decorator behind every compiled function."""
+"""The decorators behind every compiled function."""
 
 import sys
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 from .arrays import Ints
 from .compiling import timer
@@ -76,7 +77,12 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
-@kernel
+def subroutine(function: _Function) -> _Function:
+    """For what only kernels call. With no way in from Python, it compiles in far less time."""
+    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+@subroutine
 def entries(starts: Ints, row: int) -> range:
     """The positions of one row's entries. Unsigned, which spares a check on each use."""
     return range(np.uint64(starts[row]), np.uint64(starts[row + 1]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array, Floats, Ints
-from .kernels import as_int, kernel
+from .kernels import as_int, subroutine
 
 
 def draw(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -15,7 +15,7 @@ def draw(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.sort(positive[np.argpartition(keys, count)[:count]])
 
 
-@kernel
+@subroutine
 def random_below(state: Array, count: int) -> int:
     """SplitMix64 on a one-word state, so that a stream belongs to a task and not to a thread."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)

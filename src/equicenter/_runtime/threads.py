@@ -52,8 +52,8 @@ def _usable_pool() -> Pool | None:
 
 def in_order(work: Callable[[_Task], _Out], tasks: Iterable[_Task]) -> Iterator[_Out]:
     """Yield ``work(task)`` for each task, computing only a few results ahead."""
-    pool = _usable_pool()
-    if pool is None or (isinstance(tasks, Sequence) and len(tasks) < 2):
+    pool = None if isinstance(tasks, Sequence) and len(tasks) < 2 else _usable_pool()
+    if pool is None:
         yield from map(work, tasks)
         return
     ahead = 4 * thread_count()

@@ -26,7 +26,7 @@ _LEAST_EPOCHS, _STILL_GAINING = 4, 1e-3
 # The bound has stalled if it closes less than this share of what is missing in so many epochs.
 _STALL, _PATIENCE = 0.1, 3
 _EARLY_PASSES = (8, 32)  # Epochs after which an aggregation's prices are always certified.
-_DEAR_PASS = 8  # Clients per cell, from which the first pass waits until it may well be the last.
+_DEAR_PASS = 4  # Clients per cell, from which the first pass waits until it may well be the last.
 _DEAR_STEP = 2**21  # The work of one step of the volume algorithm.
 _TOLERATED_LOSS = 0.002  # Of the cost: an aggregation that loses less is refined only at a stall.
 _MOST_FINISHED_LATE = 200_000  # Clients. With more, a last descent cannot fit in the overrun.
@@ -68,14 +68,14 @@ def optimise(
         if bound:
             _certify_only_plan(incumbent)
         return
-    working_set, lagrangian = None, None
+    working_set, lagrangian, runners_up = None, None, None
     with budget.until_stopped():
         if is_k_center(model):
             solve_k_center(incumbent, rng, bound=bound, exact=exact)
         else:
             working_set = WorkingSet(incumbent, rng, rough=not bound)
             with incumbent.phase("local search", "no more gain", working_set.sizes):
-                search_locally(working_set, thorough=not bound)
+                runners_up = search_locally(working_set, thorough=not bound)
             if bound and not incumbent.settled:
                 with incumbent.phase("Lagrangian bound", "stalled", working_set.sizes):
                     lagrangian = LagrangianDual(working_set)
@@ -88,7 +88,7 @@ def optimise(
             lagrangian.certify()
         too_late = budget.stopped and model.n_clients > _MOST_FINISHED_LATE
         if incumbent.cost > 0 and not (too_late or incumbent.decided):
-            shortlist = lagrangian.shortlist() if lagrangian else None
+            shortlist = lagrangian.shortlist() if lagrangian else runners_up
             lagrangian = None  # Frees its lists.
             finish(working_set or WorkingSet(incumbent, rng), shortlist)
 
@@ -108,8 +108,10 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
     incumbent, working_set = lagrangian.incumbent, lagrangian.working_set
     values: list[float] = []
     for epoch in itertools.count(1):
-        if not _only_search_is_left(lagrangian):
-            lagrangian.epoch()
+        # Where steps are dear, the later epochs raise the bound no further than they must.
+        sparing = epoch > _LEAST_EPOCHS and lagrangian.work > _DEAR_STEP
+        if not (sparing and incumbent.done):
+            lagrangian.epoch(incumbent.target if sparing else math.inf)
         if incumbent.settled:
             return
         work = min(_SEARCH_STEPS * lagrangian.work * epoch, _MOST_SEARCH_WORK)
@@ -133,12 +135,7 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
             if changed or ((stalled or coarse) and lagrangian.reaggregate(working_set.refine)):
                 values.clear()
                 continue
-        if not _only_search_is_left(lagrangian):
+        if not (incumbent.done and epoch >= _LEAST_EPOCHS and lagrangian.work > _DEAR_STEP):
             lagrangian.add_columns()
         if stalled:
             return
-
-
-def _only_search_is_left(lagrangian: LagrangianDual) -> bool:
-    """Inside the gap, the bound is raised further only where that is cheap."""
-    return lagrangian.incumbent.done and lagrangian.work > _DEAR_STEP

@@ -55,7 +55,9 @@ class CoverOracle:
         incumbent, rows = self._incumbent, self._groups.counted
         near = incumbent.distances.nearest(rows, plan)
         burden = self._groups.heaviest[rows] * incumbent.model.pair_cost(near.first)
-        missed = np.setdiff1d(np.flatnonzero(burden >= cutoff), rows.searchsorted(self.active))
+        is_missed = burden >= cutoff
+        is_missed[rows.searchsorted(self.active)] = False
+        missed = np.flatnonzero(is_missed)
         # The worst client of each cluster: those lie far apart, so none is redundant.
         joining = worst_of_each(missed, burden, near.labels)
         if math.isinf(cutoff):  # There is no worst among the unreached, so take many.

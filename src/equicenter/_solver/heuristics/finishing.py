@@ -43,7 +43,10 @@ def finish(working_set: WorkingSet, shortlist: Ints | None) -> None:
             return
         if working_set.is_aggregated and not on_cells:
             clients = working_set.every_client()
-        core = build_core(incumbent, clients, columns)
+        if several:
+            core = build_core(incumbent, clients, columns)
+        else:  # Only short moves are left, which the two nearest centres are enough to price.
+            core = build_core(incumbent, clients, columns, most_depth=2)
     except TooManyPairs:
         return
     # On cells, a step may turn out worse on the full input, and must not take the other with it.
@@ -57,6 +60,12 @@ def _columns(working_set: WorkingSet, shortlist: Ints | None, room: int) -> Ints
     incumbent, model, clients = working_set.incumbent, working_set.model, working_set.clients
     if expected_entries(len(model.groups.counted), model.n_candidates, model.k) <= LISTS.small:
         return np.arange(model.n_candidates)
+    if (
+        shortlist is not None
+        and len(shortlist) + model.k >= model.n_candidates
+        and model.n_groups == 1
+    ):
+        return shortlist[: min(room, n_nearby(model) + model.k)]
     parts = [] if shortlist is None else [shortlist[: 4 * model.k]]
     weightings = np.array([worst_group_weights(incumbent, clients), clients.weights.people])
     most = min(room, n_nearby(model))

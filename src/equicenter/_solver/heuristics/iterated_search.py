@@ -14,6 +14,7 @@ from . import swap
 from .perturbation import perturb_and_descend
 
 _COOLING_STEPS = 8
+_CENTERS_PER_IDLE_SWAP = 50  # A look at every site that moves so few of them is the last.
 _LEAST_EMPHASIS = 0.05  # Of an equal share.
 _SOFT, _SHARP = (3, 7), 9  # Norms, as powers of 2.
 
@@ -50,6 +51,7 @@ class IteratedLocalSearch:
             loss=np.zeros(k + 1),
             regained=np.zeros(k + 1),
             options=np.empty(n_clients + k + 2, np.int64),
+            rise=np.full(n_sites, np.inf),
             totals=np.zeros(weights.n_groups),
             change=np.zeros(weights.n_groups),
             touched=np.zeros(weights.n_groups, np.int64),
@@ -72,6 +74,12 @@ class IteratedLocalSearch:
         return float(self._plan.levels[swap.BEST])
 
     @property
+    def runners_up(self) -> Ints:
+        """The closed candidates, from the one that came nearest to improving the plan."""
+        order = np.argsort(self._plan.rise, kind="stable")
+        return self._columns[order[self._plan.slot_of[order] < 0]]
+
+    @property
     def work(self) -> int:
         return int(self._plan.counts[swap.WORK])
 
@@ -84,14 +92,14 @@ class IteratedLocalSearch:
         swap.reassign(self._space, plan, everyone, np.full(n_clients, -1.0), -1, False)
         swap.refresh(self._space, plan, True)
 
-    def _descend(self, squarings: int) -> None:
-        """Descend until a look at every site finds nothing."""
+    def _descend(self, squarings: int, few: float = 0) -> None:
+        """Descend until a look at every site leads to no more than `few` swaps."""
         self._space, plan = self._space._replace(squarings=squarings), self._plan
-        n_swaps, level = 1, self._exact_level()
-        while n_swaps:
-            plan.queue[:] = self._rng.permutation(len(plan.queue))
+        level, n_sites = self._exact_level(), len(plan.queue)
+        while True:
+            plan.queue[:] = self._rng.permutation(n_sites)
             plan.waiting.fill(True)
-            plan.counts[swap.HEAD], plan.counts[swap.QUEUED] = 0, len(plan.queue)
+            plan.counts[swap.HEAD], plan.counts[swap.QUEUED] = 0, n_sites
             n_swaps = 0
             while plan.counts[swap.QUEUED]:
                 self._budget.check()
@@ -99,6 +107,8 @@ class IteratedLocalSearch:
                     n_swaps, before, level = n_swaps + made, level, self._exact_level()
                     if not level < before:  # Those swaps were rounding, and could go on for ever.
                         return
+            if n_swaps <= few:
+                return
 
     def _exact_level(self) -> float:
         """What the descent lowers, summed afresh."""
@@ -110,8 +120,9 @@ class IteratedLocalSearch:
     def improve(self, work: float = 0, temperature: float = 0.0) -> None:
         """Descend; spend `work` on perturbations, cooling down; then descend on the maximum."""
         several = self._space.weights.n_groups > 1
+        few = len(self._plan.centers) // _CENTERS_PER_IDLE_SWAP
         for squarings in _SOFT if several else (0,):
-            self._descend(squarings)
+            self._descend(squarings, few)
         state = self._rng.integers(2**63, size=1).astype(np.uint64)
         n_steps, begun = max(_COOLING_STEPS, int(work / SLICE_WORK)) if work else 0, self.work
         for step in range(1, n_steps + 1):
@@ -121,15 +132,15 @@ class IteratedLocalSearch:
                 self._space, self._plan, state, cooled, begun + int(work * step / n_steps)
             )
         if several:
-            self._descend(_SHARP)
+            self._descend(_SHARP, few)
         if several or work:
             self._move_to(self._plan.best)
-            self.polish()
+            self.polish(few)
         self._budget.spend(self.work)
 
-    def polish(self) -> None:
+    def polish(self, few: float = 0) -> None:
         """Descend on the maximum itself."""
-        self._descend(swap.MAXIMUM if self._space.weights.n_groups > 1 else 0)
+        self._descend(swap.MAXIMUM if self._space.weights.n_groups > 1 else 0, few)
 
     def use_slack(self) -> None:
         """Lower the overall mean, without making the worst group any worse off."""

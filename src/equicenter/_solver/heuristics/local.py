@@ -17,7 +17,9 @@ _FIRST_EXTRA = 600  # Candidates in a thorough search's first sample, besides th
 _MOST_ROUNDS = 12
 _SETTLED = 3e-3  # A round that gains less than this share of the cost is the last.
 _LEAST_SWEEP, _MOST_WORK = 2**13, 2**24
-_FEW_CENTERS = 25  # With more, local optima differ little, and a few perturbations gain less.
+# With more, local optima differ little, and a few perturbations gain less. On cells, those
+# differences are soon smaller than the error of aggregation.
+_FEW_CENTERS = 25
 
 
 def run_searches(
@@ -45,17 +47,21 @@ def run_searches(
     return searches
 
 
-def search_locally(working_set: WorkingSet, *, thorough: bool) -> None:
-    """Search a sample of the candidates; if `thorough`, go on with those near the centres."""
+def search_locally(working_set: WorkingSet, *, thorough: bool) -> Ints | None:
+    """Search a sample of the candidates; if `thorough`, go on with those near the centres.
+
+    If the search saw every candidate, returns them from the most promising down.
+    """
     incumbent, model = working_set.incumbent, working_set.model
     per_center = SEARCHING.sites_per_center + (_FIRST_EXTRA // model.k if thorough else 5)
     columns, sweeps = working_set.first_columns(per_center), SEARCHING.sweeps if thorough else 0.0
     # What an aggregation leaves undone is better done on every client, if those are few.
     polished_later = working_set.is_aggregated and model.n_clients <= AGGREGATING.least_clients
+    large = thorough and working_set.is_aggregated and not polished_later
     for round_ in range(_MOST_ROUNDS):
         before, core = incumbent.cost, working_set.core(columns)
-        work = min(sweeps * (core.lists.size + _LEAST_SWEEP), _MOST_WORK)
-        work *= min(1, _FEW_CENTERS / model.k)
+        work = min(sweeps * (core.lists.size + _LEAST_SWEEP), _MOST_WORK * (4 if large else 1))
+        work *= min(1, _FEW_CENTERS / model.k) * (model.k <= 2 * _FEW_CENTERS or not polished_later)
         searches = run_searches(
             incumbent, core, [incumbent.plan] * 2, work, SEARCHING.temperature, working_set.rng
         )
@@ -67,9 +73,12 @@ def search_locally(working_set: WorkingSet, *, thorough: bool) -> None:
         else:  # Only lists built around a very poor plan call for another round.
             settled = gained < 1 - model.pair_cost.factor(0.5)
         if settled or incumbent.cost == 0:
-            return
+            return searches[0].runners_up if len(core.columns) == model.n_candidates else None
         if len(core.columns) < model.n_candidates:
             most = min(working_set.widest, n_nearby(model))
             u = worst_group_weights(incumbent, working_set.clients)
             columns = nearby_candidates(incumbent, working_set.clients.rows, u[None], most)
+            if large:  # A fresh sample lets a centre move to another place altogether.
+                columns = np.union1d(columns, working_set.first_columns(per_center // 2))
         sweeps /= 2
+    return None

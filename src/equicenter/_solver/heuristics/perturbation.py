@@ -8,20 +8,20 @@ import math
 import numpy as np
 
 from ..._runtime.arrays import Array, Ints
-from ..._runtime.kernels import NO, YES, as_int, kernel
+from ..._runtime.kernels import NO, YES, as_int, kernel, subroutine
 from ..._runtime.sampling import random_below
 from .swap import FIRST, NORM, SPARE, WORK, Plan, SearchSpace, descend, enqueue, refresh, swap
 
 _MOST_MOVES = 3
 
 
-@kernel
+@subroutine
 def _random_entry(starts: Ints, ids: Array, row: int, state: Array) -> int:
     length = starts[row + 1] - starts[row]
     return as_int(ids[starts[row] + random_below(state, length)]) if length else -1
 
 
-@kernel
+@subroutine
 def _perturb(space: SearchSpace, plan: Plan, state: Array, barred: Ints) -> int:
     """Force a few swaps along a random walk. Sites that leave are barred; returns how many."""
     k, n_barred = len(plan.centers), 0
@@ -45,7 +45,7 @@ def _perturb(space: SearchSpace, plan: Plan, state: Array, barred: Ints) -> int:
     return n_barred
 
 
-@kernel
+@subroutine
 def _restore(space: SearchSpace, plan: Plan, saved: Ints, was_open: Array) -> None:
     slot = 0
     for site in saved:

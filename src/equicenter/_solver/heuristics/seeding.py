@@ -53,6 +53,10 @@ def seeded(incumbent: Incumbent, plan: Ints, rng: np.random.Generator) -> Ints:
 
 def worst_of_each(clients: Ints, burden: Floats, labels: Ints) -> Ints:
     """Of these clients, the one of the highest burden under each label, the highest first."""
+    burdens, slots = burden[clients], labels[clients] + 1  # A label may be -1.
+    highest = np.full(slots.max(initial=0) + 1, -np.inf)
+    np.maximum.at(highest, slots, burdens)
+    clients = clients[burdens == highest[slots]]
     order = clients[np.argsort(-burden[clients], kind="stable")]
     return order[np.sort(np.unique(labels[order], return_index=True)[1])]
 
@@ -66,7 +70,10 @@ def farthest_first(incumbent: Incumbent, rng: np.random.Generator) -> Ints:
     while len(plan) < model.k and len(new):
         near = distances.nearest(rows, new)
         nearer = near.first < lengths
-        lengths[nearer], labels[nearer] = near.first[nearer], new[near.labels[nearer]]
+        lengths, labels = (
+            np.minimum(lengths, near.first),
+            np.where(nearer, new[near.labels], labels),
+        )
         burden = weights * lengths
         worst = worst_of_each(
             np.flatnonzero(burden >= _NEARLY_WORST * burden.max()), burden, labels

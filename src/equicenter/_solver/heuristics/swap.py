@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.arrays import Array, Bools, Floats, Ints
-from ..._runtime.kernels import NO, YES, as_int, entries, kernel
+from ..._runtime.kernels import NO, YES, as_int, entries, kernel, subroutine
 from ..reduction.neighbor_lists import Ragged, Weights
 from ..tolerances import LEAST_IMPROVEMENT, LEAST_RUNNING_IMPROVEMENT
 
@@ -49,6 +49,7 @@ class Plan(NamedTuple):
     loss: Floats  # Per slot: what closing it would cost under u.
     regained: Floats  # Per slot: how much of that the site being priced would win back.
     options: Ints  # Room to list the slots that it could replace.
+    rise: Floats  # Per site: what its best swap added under u, when it was last priced.
     totals: Floats  # Per group.
     change: Floats  # Per group: zero between calls.
     touched: Ints  # Room to list the groups that a swap changes.
@@ -60,7 +61,7 @@ class Plan(NamedTuple):
     levels: Floats
 
 
-@kernel
+@subroutine
 def _power(ratio: float, squarings: int) -> float:
     """ratio^(2^squarings)."""
     for _ in range(squarings):
@@ -164,7 +165,7 @@ def reassign(
     plan.counts[QUEUED] = queued
 
 
-@kernel
+@subroutine
 def swap(space: SearchSpace, plan: Plan, site: int, slot: int, wake: bool) -> None:
     starts, clients, costs = space.by_site
     leaving = plan.centers[slot]
@@ -175,7 +176,7 @@ def swap(space: SearchSpace, plan: Plan, site: int, slot: int, wake: bool) -> No
     reassign(space, plan, clients[begin:end], costs[begin:end], as_int(-1), wake)
 
 
-@kernel
+@subroutine
 def _helps_groups(space: SearchSpace, plan: Plan, site: int, slot: int) -> bool:
     """Whether the swap lowers the norm or, for EVERYONE, leaves the maximum as low."""
     starts, clients, costs = space.by_site
@@ -239,8 +240,9 @@ def descend(space: SearchSpace, plan: Plan, work_limit: int) -> int:
         for entry in entries(starts, site):
             p, cost = clients[entry], costs[entry]
             first, second, u = near[p, FIRST], near[p, SECOND], near[p, U]
-            gain += u * max(0.0, first - cost)
-            regained[slots[p, FIRST]] += u * max(0.0, second - max(cost, first))
+            kept = cost if cost > first else first
+            gain += u * (kept - cost)
+            regained[slots[p, FIRST]] += u * ((second if second > kept else kept) - kept)
             options[n_options] = slots[p, FIRST]
             n_options += np.uint64(slots[p, FIRST] != latest)
             latest = slots[p, FIRST]
@@ -249,13 +251,16 @@ def descend(space: SearchSpace, plan: Plan, work_limit: int) -> int:
             n_options = np.uint64(k)
             for slot in range(k):
                 options[slot] = slot
-        for _ in range(_REMOVALS_TRIED):
-            chosen, least = -1, gain
+        for tried in range(_REMOVALS_TRIED):
+            chosen, least = -1, np.inf
             for i in range(n_options):
                 slot = options[i]
                 if loss[slot] - regained[slot] < least and space.n_kept <= slot < k:
                     chosen, least = slot, loss[slot] - regained[slot]
-            if chosen < 0:
+            if tried == 0:
+                plan.rise[site] = least - gain
+            if least >= gain:
+                chosen = -1
                 break
             scale = loss[chosen] + gain + (0 if space.squarings == EVERYONE else plan.levels[WORST])
             if gain - least > LEAST_RUNNING_IMPROVEMENT * scale and (
@@ -273,7 +278,7 @@ def descend(space: SearchSpace, plan: Plan, work_limit: int) -> int:
     return n_swaps
 
 
-@kernel
+@subroutine
 def enqueue(plan: Plan, site: int) -> None:
     plan.waiting[site] = True
     plan.queue[(plan.counts[HEAD] + plan.counts[QUEUED]) % len(plan.queue)] = site

@@ -92,15 +92,15 @@ class LagrangianDual:
         """Of one step."""
         return float(self.dual.control[volume.WORK]) or self.core.lists.size / 2 + 1
 
-    def epoch(self) -> None:
+    def epoch(self, enough: float = math.inf) -> None:
+        """Ascend, and price. A value of `enough` ends the ascent early, if it is a true bound."""
         incumbent, control = self.incumbent, self.dual.control
         pricing_work = len(self.working_set.clients.rows) * len(self.gains) / 8
         steps = int(np.clip(pricing_work / self.work, *_EPOCH_STEPS))
         # On a part of the problem, the value is no bound and may pass the best plan's cost.
         whole = not self.working_set.is_aggregated and len(self.columns) == len(self.gains)
-        enough = (
-            incumbent.cost * (1 - 2 * CUTOFF_MARGIN) - 0.99 * incumbent.unit if whole else math.inf
-        )
+        optimal = incumbent.cost * (1 - 2 * CUTOFF_MARGIN) - 0.99 * incumbent.unit
+        enough = min(enough, optimal) if whole else math.inf
         self._uncertified = True
         for _ in range(steps // ROOT_SCHEDULE.steps):
             goal = incumbent.cost if whole else max(incumbent.cost, 1.002 * control[volume.VALUE])

@@ -68,6 +68,8 @@ def make_certificate(
     """Price every candidate against every client, for any prices. Also returns the gains."""
     groups = model.groups
     rows = groups.counted
+    if 2 * np.count_nonzero(prices) < len(rows):  # As in a packing. The others gain nothing.
+        rows = rows[prices[rows] > 0]
     u = (groups.matrix @ multipliers)[rows]
     limits = None if math.isinf(cutoff) else cutoff / groups.heaviest[rows]
     gains = candidate_gains(distances, rows, u, prices[rows], limits)

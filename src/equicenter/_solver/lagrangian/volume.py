@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._runtime.arrays import Bools, Floats, Ints
 from ..._runtime.heap import heap_push, heap_sink
-from ..._runtime.kernels import entries, kernel
+from ..._runtime.kernels import entries, kernel, subroutine
 from ..parameters import STEPPING
 from ..reduction.neighbor_lists import Ragged, Weights
 from ..tolerances import ROUNDING
@@ -144,7 +144,7 @@ def add_gains(relaxation: Relaxation, point: DualPoint, begin: int, end: int, ga
     return work
 
 
-@kernel
+@subroutine
 def _add_row(rows: Ragged, p: int, within: float, price: float, u: float, gains: Floats) -> int:
     starts, sites, costs = rows
     work = 0
@@ -195,7 +195,7 @@ def choose_sites(gains: Floats, region: Ints, n_regions: int, k: int) -> Ints:
     return chosen[: n_regions + size]
 
 
-@kernel
+@subroutine
 def _measure(relaxation: Relaxation, point: DualPoint, slopes: Subgradient) -> float:
     """The bound at a point whose gains are known, and its subgradient."""
     starts, clients, costs = relaxation.by_site
@@ -224,7 +224,7 @@ def _measure(relaxation: Relaxation, point: DualPoint, slopes: Subgradient) -> f
     return value
 
 
-@kernel
+@subroutine
 def _blend(average: Floats, latest: Floats, share: float) -> None:
     for i in range(len(average)):
         # The floor keeps a decaying value from becoming subnormal, which is slow.

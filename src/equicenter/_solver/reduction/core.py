@@ -85,12 +85,14 @@ def build_core(
     columns: Ints,
     radii: Floats | None = None,
     least_depth: int = 3,
+    most_depth: int = _DEPTHS[0][0],
 ) -> Core:
     """Of `columns` and the best plan. Lists reach past that plan's nearer centres, and `radii`."""
     model, rows, k = incumbent.model, clients.rows, incumbent.model.k
     columns = np.union1d(columns, incumbent.plan)
     entries = partial(expected_entries, len(rows), len(columns), k)
     depth = next((d for d, share in _DEPTHS if entries(d) < share * LISTS.small), least_depth)
+    depth = min(depth, most_depth)
     most = max(LISTS.largest, 2 * depth * len(rows))
     require_memory(
         BYTES_PER_ENTRY * min(most, entries(depth)),

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..._distances import Distances, Need, Tile
 from ..._runtime.arrays import Array, Bools, Floats, Ints
-from ..._runtime.kernels import entries, kernel
+from ..._runtime.kernels import entries, kernel, subroutine
+from ..._runtime.threads import together
 
 BYTES_PER_ENTRY = 36  # Both directions, and the pieces that they are built from.
+_PART_ENTRIES, _MOST_PARTS = 2**19, 4  # Of the rows that one thread transposes.
 
 
 class Ragged(NamedTuple):
@@ -118,10 +120,15 @@ def _allocate(counts: Ints, size: int | None = None) -> Ragged:
 
 
 def transpose(rows: Ragged, n_columns: int) -> Ragged:
-    counts = np.zeros(n_columns, np.int64)
-    _count_columns(rows.ids, counts)
-    columns = _allocate(counts)
-    _fill_columns(rows, columns, columns.starts[:-1].copy())
+    n_parts = min(_MOST_PARTS, 1 + len(rows.ids) // _PART_ENTRIES)
+    edges = np.linspace(0, len(rows.starts) - 1, n_parts + 1).astype(np.int64)
+    spans, counts = rows.starts[edges], np.zeros((n_parts, n_columns), np.int64)
+    together(lambda i: _count_columns(rows.ids[spans[i] : spans[i + 1]], counts[i]), range(n_parts))
+    columns = _allocate(counts.sum(axis=0))
+    ends = columns.starts[:-1] + counts.cumsum(axis=0) - counts
+    together(
+        lambda i: _fill_columns(rows, edges[i], edges[i + 1], columns, ends[i]), range(n_parts)
+    )
     return columns
 
 
@@ -137,7 +144,7 @@ def keep_alive(rows: Ragged, alive: Bools, out: Ragged) -> None:
     out.starts[len(rows.starts) - 1] = size
 
 
-@kernel
+@subroutine
 def _position_mask(width: int) -> int:
     mask = 1
     while mask < width:
@@ -202,8 +209,8 @@ def _count_columns(index: Array, counts: Ints) -> None:
 
 
 @kernel
-def _fill_columns(rows: Ragged, columns: Ragged, ends: Ints) -> None:
-    for row in range(len(rows.starts) - 1):
+def _fill_columns(rows: Ragged, begin: int, end: int, columns: Ragged, ends: Ints) -> None:
+    for row in range(begin, end):
         for entry in entries(rows.starts, row):
             slot = np.uint64(ends[rows.ids[entry]])
             columns.ids[slot], columns.value[slot] = row, rows.value[entry]

@@ -10,6 +10,7 @@ from .core import Core, CoreClients, build_core, expected_entries
 from .neighbor_lists import TooManyPairs
 
 _REFINEMENT = 3
+_ROUGH_DEPTH = 4  # Deeper lists find no better plan on cells, and shallower ones a worse one.
 # Where a bound needs every client, cells of this many still make the first epochs much cheaper.
 _FIRST_STAGE = 5
 
@@ -39,6 +40,7 @@ class WorkingSet:
             aggregated = many and entries > 2 * LISTS.small
         else:  # Cells made from distances alone give weak bounds, so they are a last resort.
             cells, aggregated = affordable, entries > 1.5 * LISTS.comfortable
+        self._rough = rough
         self._alone: Ints = np.empty(0, np.int64)
         self._latest = {"candidates": 0, "pairs": 0}
         self._choose_clients(max(cells, 4 * k), aggregated)
@@ -112,9 +114,10 @@ class WorkingSet:
 
     def core(self, columns: Ints, radii: Floats | None = None) -> Core:
         """Of these columns or, if their lists would be too large, of a random part of them."""
+        depth = {"most_depth": _ROUGH_DEPTH} if self._rough and self.is_aggregated else {}
         while True:
             try:
-                core = build_core(self.incumbent, self.clients, columns, radii)
+                core = build_core(self.incumbent, self.clients, columns, radii, **depth)
             except TooManyPairs:
                 half = self.rng.choice(columns, len(columns) // 2, replace=False)
                 columns, radii = np.union1d(half, self.incumbent.plan), None
