@@ -1,75 +1,62 @@
-"""The cost of any plan, on the full input."""
+"""`evaluate`: the cost of a plan that the caller gives."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ._distances import Distances, Nearest, distances_of
+from ._distances import distances_of
 from ._model.errors import InputError
-from ._model.inputs import as_indices, freeze_sparse
+from ._model.inputs import as_indices, as_numbers, refuse_where
 from ._model.model import Model
 from ._model.problem import Problem, model_of
 from ._model.result import Evaluation
-from ._model.sources import PointSource
-from ._runtime.arrays import Array, Floats, frozen
+from ._runtime.arrays import Ints
+from ._score import score
 
 
-def evaluate(problem: Problem, centers: Any) -> Evaluation:
+def evaluate(problem: Problem, centers: Any, *, labels: Any = None) -> Evaluation:
     """Score a plan of any size: candidate indices, or coordinates where centres go anywhere.
 
     The plan need not hold the kept sites. If it leaves a client of positive weight with no
     centre in reach, that client's groups cost inf; under `within`, it is just not covered.
+
+    `labels` is an assignment to score: each client's position in `centers`, or -1 for none.
+    Without it, clients go to the nearest centre. With capacities, a good assignment is searched
+    for instead, and `InfeasibleError` says why if these sites cannot hold everyone.
     """
     model = model_of(problem)
     if model.anywhere:
-        sited = model.opening_all(model.points.between(model.points.clients, centers))
-        return replace(score(sited, np.arange(sited.k)), centers=None)
-    plan = np.sort(as_indices(centers, model.n_candidates, "centers"))
-    if len(plan) == 0:
+        model = model.opening_all(model.points.between(model.points.clients, centers))
+        return replace(_scored(model, np.arange(model.k), labels), centers=None)
+    given = as_indices(centers, model.n_candidates, "centers")
+    if len(given) == 0:
         raise InputError("centers is empty. List at least one candidate.")
-    return score(model, plan)
+    return _scored(model, given, labels)
 
 
-def with_centers(model: Model, points: Floats) -> Model:
-    """With free centres as its only candidates. The clients are shared, not copied or checked."""
-    is_sparse = sparse.issparse(model.points.clients)
-    sites = freeze_sparse(sparse.csr_array(points)) if is_sparse else frozen(points.copy())
-    return model.opening_all(replace(model.points, candidates=sites))
+def _scored(model: Model, given: Ints, labels: Any) -> Evaluation:
+    plan, distances = np.sort(given), distances_of(model)
+    if labels is not None:
+        slots = np.append(plan.searchsorted(given), -1)[_as_labels(labels, model, len(plan))]
+        if model.capacities:
+            model.capacities.require_room(plan, slots, plan)
+    elif model.capacities:
+        from ._solver.capacitated.method import assign_to
+
+        slots = assign_to(model, plan)
+    else:
+        return score(model, plan, distances)
+    return score(model, plan, distances, distances.assigned(plan, slots), is_assigned=True)
 
 
-def score(
-    model: Model, plan: Array, distances: Distances | None = None, nearest: Nearest | None = None
-) -> Evaluation:
-    """Evaluate ascending candidates or free centres, given each client's `nearest` if known."""
-    if model.anywhere:
-        sited = with_centers(model, plan)
-        return replace(score(sited, np.arange(sited.k), None, nearest), centers=None)
-    distances, substitute = distances or distances_of(model), model.assignment.unreachable_cost
-    labels, lengths, *_ = nearest or distances.nearest(np.arange(model.n_clients), plan)
-    if substitute is not None:
-        doubtful = np.flatnonzero(lengths == substitute)
-        real = distances.reachable_only().nearest(doubtful, plan)
-        settled = (real.labels < 0) | (real.first == substitute)
-        labels[doubtful[settled]] = real.labels[settled]
-    return evaluation(model, plan, model.group_costs(lengths), labels, lengths)
-
-
-def evaluation(model: Model, plan: Array, costs: Floats, labels: Any, distances: Any) -> Evaluation:
-    names, source = model.groups.names, model.source
-    return Evaluation(
-        centers=plan,
-        center_points=source.candidates[plan] if isinstance(source, PointSource) else None,
-        labels=labels,
-        distances=distances,
-        cost=float(costs.max()),
-        group_costs=dict(zip(names, costs.tolist(), strict=True)),
-        group_sizes=dict(zip(names, model.groups.sizes.tolist(), strict=True)),
-        worst_group=names[costs.argmax()],
-        k=len(plan),
-        z=model.pair_cost.z,
-        aggregate=model.groups.aggregate,
-        within=model.pair_cost.within,
-        aversion=model.pair_cost.aversion,
-    )
+def _as_labels(labels: Any, model: Model, k: int) -> Ints:
+    values = as_numbers(labels, "labels")
+    if values.shape != (model.n_clients,) or values.dtype.kind == "b":
+        raise InputError(f"labels must have a number for each of the {model.n_clients:,} clients.")
+    cure = f"A label is a position in centers, from 0 to {k - 1}"
+    refuse_where(~np.isin(values, np.arange(-1, k)), values, "labels", cure + ", or -1 for none.")
+    if model.capacities:
+        unplaced = model.must_be_served & (values < 0)
+        refuse_where(unplaced, values, "labels", cure + ": with capacities, everyone needs one.")
+    return values.astype(np.int64)

@@ -54,7 +54,7 @@ def solve(
     progress
         Called with a `Progress` at each improvement, and a few times a second.
 
-    Raises `InfeasibleError` where it is proven that no plan reaches every client, and
+    Raises `InfeasibleError` where it is proven that no plan reaches or holds every client, and
     `UndecidedError` where the run ended before that was settled.
     """
     model = model_of(problem)
@@ -64,7 +64,9 @@ def solve(
         require_power(model, f'The method "{method}"')
     request = Request(method, gap, time_limit, seed, epsilon, start, progress)
     module = _METHODS[method][model.anywhere]
-    if method == "auto" and _has_too_many_pairs(model):
+    if model.capacities:
+        module = "._solver.capacitated.method"
+    elif method == "auto" and _has_too_many_pairs(model):
         module = "._solver.continuous.snapping"
     return request.run(import_module(module, __package__).solve, model)
 
@@ -79,6 +81,6 @@ def _has_too_many_pairs(model: Model) -> bool:
         and isinstance(source.clients, np.ndarray)
         and source.clients.shape[1] <= BOXING.few_axes
         and not (model.anywhere or model.opening.keep or model.groups.each)
-        and not model.pair_cost.keyword
+        and not model.keyword
         and model.assignment.limit == np.inf
     )

@@ -72,6 +72,11 @@ def _coverage(rng: np.random.Generator) -> None:
     _solve(Problem.from_matrix(rng.random((60, 30)), 3, within=0.2), gap=0)
 
 
+def _capacities(rng: np.random.Generator) -> None:
+    usage = rng.integers(1, 9, 30)
+    _solve(Problem.from_matrix(rng.random((30, 12)), 4, capacity=0.27 * usage.sum(), usage=usage))
+
+
 def _anywhere(rng: np.random.Generator) -> None:
     _solve(Problem.from_points(rng.random((20, 2)), 2, candidates="anywhere"))
 
@@ -89,6 +94,7 @@ _STEPS = {
     "tables and graphs": _tables,
     "k-center and small groups": _covering,
     "coverage": _coverage,
+    "capacities": _capacities,
     "centres anywhere": _anywhere,
     "the approximation algorithms": _paper,
 }

@@ -1,6 +1,7 @@
 """A scikit-learn estimator. It needs the `sklearn` extra."""
 
 import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,9 @@ class RobustClustering(
         The power of the Minkowski metric.
     aggregate : "mean" or "sum", default="mean"
         How a group's cost is made from its samples'.
+    capacity : float or array, default=None
+        The largest size of a cluster, in `sample_weight` or else in samples: one number, or one
+        per candidate. `labels_` keeps to it, while `predict` gives the nearest centre.
     method, gap, time_limit, epsilon
         As in `solve`.
     random_state : int, RandomState or None, default=0
@@ -93,6 +97,7 @@ class RobustClustering(
         time_limit: float | None = TIME_LIMIT,
         epsilon: float = 0.1,
         random_state: Any = 0,
+        capacity: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.z = z
@@ -105,6 +110,7 @@ class RobustClustering(
         self.time_limit = time_limit
         self.epsilon = epsilon
         self.random_state = random_state
+        self.capacity = capacity
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None
@@ -121,6 +127,8 @@ class RobustClustering(
             raise InputError(f"n_samples={X.shape[0]} is below n_clusters={k}. Lower n_clusters.")
         candidates = in_column_order(self.candidates, given)
         problem = self._problem(X, k, candidates, sample_weight, groups)
+        if self.capacity is not None:
+            problem = replace(problem, capacity=self.capacity)
         self._review(given, problem)
         review_row_order(X=given, sample_weight=sample_weight, groups=groups)
         self.result_ = result = solve(

@@ -12,14 +12,17 @@ from .._model.result import OPTIMALITY_TOLERANCE, Result, relative_gap
 from .._solve import solve
 
 
-def certify(problem: Problem, centers: Any, **options: Any) -> Result:
+def certify(problem: Problem, centers: Any, *, labels: Any = None, **options: Any) -> Result:
     """Prove how much any plan could gain over these k centres, which are given as to `evaluate`.
 
     The result has this plan unchanged, and `verify` rechecks it. Its bound comes from `solve`,
     which takes the `options` and starts from this plan. So `gap` says how near to the best plan
-    the bound must come, and a note tells of any better plan that was met.
+    the bound must come, and a note tells of any better plan that was met. With capacities,
+    `labels` may give its assignment.
     """
-    model, plan = model_of(problem), evaluate(problem, centers)
+    model, plan = model_of(problem), evaluate(problem, centers, labels=labels)
+    if labels is not None and not model.capacities:
+        raise InputError("certify takes labels only with capacities. Leave them out.")
     if "start" in options:
         raise InputError("certify starts from centers. Leave out start.")
     if plan.k != model.k:

@@ -1,15 +1,17 @@
 """The fair plan beside the plan that is best on average, and beside today's."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from .._evaluate import evaluate
-from .._model.errors import UndecidedError
+from .._model.defaults import GAP
+from .._model.errors import InfeasibleError, InputWarning, UndecidedError
 from .._model.model import Model
 from .._model.problem import Problem, model_of
 from .._model.result import Evaluation, Result, relative_gap
@@ -18,10 +20,15 @@ from .._solve import solve
 from . import wording
 from .blends import average_problem, overall_mean
 from .outcomes import Outcomes, measure_outcomes, member_shares
-from .runs import plan_of, require_plan_for
+from .runs import require_plan_for, rescored, series_budget, start_from, time_share
 from .wording import Wording
 
-PLAN_TITLES = {"fair": "Fair plan", "average": "Best on average", "baseline": "Today"}
+PLAN_TITLES = {
+    "fair": "Fair plan",
+    "average": "Best on average",
+    "uncapacitated": "Without capacities",
+    "baseline": "Today",
+}
 # The search has nearly always found its last plan by here; the rest would go on the proof.
 _AVERAGE_GAP = 0.02
 _SAME = 1e-9
@@ -29,7 +36,7 @@ _SAME = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Up to three plans, under the keys ``"fair"``, ``"average"`` and ``"baseline"``.
+    """Plans under the keys ``"fair"``, ``"average"``, ``"uncapacitated"`` and ``"baseline"``.
 
     `plans` scores each on the problem's groups, and `overall_means` gives its cost for
     everyone as one group. No plan of k centres has an overall mean below `mean_bound`.
@@ -79,6 +86,8 @@ class Comparison:
 
     def _sentence(self, key: str, words: Wording) -> str:
         fair, other = self.plans["fair"], self.plans[key]
+        if key == "uncapacitated":
+            return _cost_of_capacities(fair, other, words)
         means = self.overall_means[key], self.overall_means["fair"]
         sure = self._average_gap <= _AVERAGE_GAP + _SAME
         if key == "average" and _same(*means) and fair.cost <= other.cost * (1 + _SAME):
@@ -114,6 +123,14 @@ class Comparison:
         return "".join(paragraph(escape(line)) for line in repr(self).splitlines())
 
 
+def _cost_of_capacities(fair: Evaluation, other: Evaluation, words: Wording) -> str:
+    if fair.cost <= other.cost * (1 + _SAME):
+        return "The capacities cost nothing here: no better plan was found without them."
+    whose = f"the worst-off {words.group}'s" if len(fair.group_costs) > 1 else "everyone's"
+    change = _change(other.cost, fair.cost, words)
+    return f"Compared with the best plan found without capacities, {whose} {words.cost} {change}."
+
+
 def _same(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=_SAME)
 
@@ -138,25 +155,46 @@ def compare(
 
     `baseline` is today's plan: any number of centres, or what `evaluate` made of them. There is
     no average plan where there is one group, or `result` was interrupted. Ctrl-C ends the
-    search early and sets `interrupted`.
+    search early and sets `interrupted`. With capacities, the fair plan without them is sought too.
     """
     require_plan_for(problem, result, "result")
     if baseline is not None and not isinstance(baseline, Evaluation):
-        baseline = evaluate(problem, baseline)
+        baseline = _todays(problem, baseline)
     if baseline is not None:
         require_plan_for(problem, baseline, "baseline")
     plans, mean_bound, watch = {"fair": result}, 0.0, Budget()
     watch.interrupted = isinstance(result, Result) and result.status == "interrupted"
+    clock, free = series_budget(time_limit), None
+    if problem.capacity is not None and not watch.interrupted:
+        with watch.until_stopped():
+            limit = time_share(clock, 1 + 2 * (len(problem.group_names) > 1))
+            free = _solve_from(_without_capacities(problem), result, GAP, limit)
+            watch.interrupted = free is not None and free.status == "interrupted"
+            time_limit = time_share(clock, 1)
     if len(problem.group_names) > 1 and not watch.interrupted:
         with watch.until_stopped():
             if average := best_on_average(problem, result, time_limit):
-                plans["average"] = evaluate(problem, plan_of(average))
+                plans["average"] = rescored(problem, average)
                 mean_bound = average.lower_bound
                 watch.interrupted = average.status == "interrupted"
+    if free is not None:
+        plans["uncapacitated"] = free
     if baseline is not None:
         plans["baseline"] = baseline
     with watch.catching_ctrl_c():
         return _tabulate(model_of(problem), plans, mean_bound, watch)
+
+
+def _without_capacities(problem: Problem) -> Problem:
+    return replace(problem, capacity=None, usage=None)
+
+
+def _todays(problem: Problem, centers: Any) -> Evaluation:
+    try:
+        return evaluate(problem, centers)
+    except (InfeasibleError, UndecidedError):
+        warnings.warn(wording.UNHELD_BASELINE, InputWarning, stacklevel=3)
+        return evaluate(_without_capacities(problem), centers)
 
 
 def _tabulate(
@@ -177,14 +215,21 @@ def describe_plan(model: Model, plan: Evaluation) -> Comparison:
 
 def best_on_average(problem: Problem, start: Evaluation, time_limit: float | None) -> Result | None:
     """The result is about the overall mean. None if no plan that serves everyone was found."""
+    gap = _AVERAGE_GAP / 4 if problem.within else _AVERAGE_GAP
+    return _solve_from(average_problem(problem), start, gap, time_limit)
+
+
+def _solve_from(
+    problem: Problem, start: Evaluation, gap: float, time_limit: float | None
+) -> Result | None:
     fits = start.centers is None or set(problem.keep) <= set(start.centers.tolist())
     try:
         return solve(
-            average_problem(problem),
-            gap=_AVERAGE_GAP / 4 if problem.within else _AVERAGE_GAP,
+            problem,
+            gap=gap,
             time_limit=time_limit,
             seed=start.seed if isinstance(start, Result) else 0,
-            start=plan_of(start) if fits and start.k <= problem.k else None,
+            start=start_from(start) if fits and start.k <= problem.k else None,
         )
     except UndecidedError:
         return None

@@ -21,6 +21,8 @@ from .._model.problem import Problem, model_of
 from .._model.result import Evaluation, Progress, Result
 from .._runtime.budget import Budget, Stop
 from .._solver import listed
+from .._solver.capacitated import method as capacitated
+from .._solver.capacitated.shortage import Shortage
 from .._solver.driver import Request
 from .runs import series_budget, time_share
 from .wording import Wording
@@ -72,7 +74,9 @@ class _Search:
         while self.best is None:
             if (k := min(max(2 * failed, self.least), most)) == most and not self._reachable:
                 self._refuse_unreachable()
-            failed = failed if self._decide(k, exact=False) else k
+            if k == most and self._problem.capacity is not None:
+                self._open_all()
+            failed = failed if self.best or self._decide(k, exact=False) else k
         # First how few a search can do with, then how many a bound alone rules out.
         while self.best.k - (failed := max(failed, self.least - 1)) > 1:
             k = (failed + self.best.k) // 2
@@ -89,7 +93,10 @@ class _Search:
 
     def _refuse_unreachable(self) -> None:
         problem = self._problem
-        everywhere = evaluate(problem, np.arange(problem.n_candidates))
+        # With every candidate open, capacities could only raise this cost.
+        everywhere = evaluate(
+            replace(problem, capacity=None, usage=None), np.arange(problem.n_candidates)
+        )
         if everywhere.cost == np.inf:
             raise InfeasibleError(
                 "No candidate is within reach of {clients}, so no k would do. "
@@ -105,9 +112,22 @@ class _Search:
                 covered = ": " + Wording.of(everywhere, "").coverage(everywhere, None).rstrip(".")
             raise InfeasibleError(
                 f"No plan meets the target of {self._target:.7g}. With every candidate open, the "
-                f"cost is {everywhere.cost:.12g}{covered}. Ask for that cost or more, "
+                f"cost is {everywhere.cost:.12g}{covered}{' even without capacities' * (problem.capacity is not None)}. Ask for that cost or more, "
                 "or add candidates."
             )
+
+    def _open_all(self) -> None:
+        """With capacities, whether every candidate together meets the target takes a search."""
+        found = self._solve(self._problem.n_candidates, exact=True, gap=0.0, goal=self._goal)
+        if found.lower_bound > self._goal:
+            raise InfeasibleError(
+                f"No plan meets the target of {self._target:.7g}. With every candidate open, the "
+                f"capacities make the cost at least {found.lower_bound:.7g}, and a plan of "
+                f"{found.cost:.12g} was found. Ask for that cost or more, or add capacity."
+            )
+        if found.cost > self._goal:
+            raise Stop
+        self.best = self._plans[found.k] = found
 
     def _decide(self, k: int, *, exact: bool) -> bool:
         """Whether a plan of k centres was found that meets the target."""
@@ -115,6 +135,13 @@ class _Search:
             raise Stop
         try:
             self._plans[k] = found = self._solve(k, exact=exact, gap=0.0, goal=self._goal)
+        except Shortage as shortage:
+            if k >= self.least:
+                self.least, self.one_fewer = (
+                    k + 1,
+                    shortage.as_result(model_of(self._problem.with_k(k)), self._goal),
+                )
+            return False
         except (InfeasibleError, UndecidedError):
             if self._proving:
                 self._proving = False
@@ -130,7 +157,9 @@ class _Search:
 
     def _reach_everyone(self) -> None:
         """Too few centres leave someone with no route. How few is a covering problem of its own."""
-        routes = replace(self._problem, z=1, aversion=None, within=ANY_ROUTE)
+        routes = replace(
+            self._problem, z=1, aversion=None, within=ANY_ROUTE, capacity=None, usage=None
+        )
         search = _Search(routes, 0.0, self._request, self.budget)
         try:
             search.run()
@@ -149,15 +178,18 @@ class _Search:
             progress=progress and partial(progress, k),
             **settings,
         )
-        result = request.run(listed.solve, model_of(self._problem.with_k(k)))
+        method = listed.solve if self._problem.capacity is None else capacitated.solve
+        result = request.run(method, model_of(self._problem.with_k(k)))
         self.budget.interrupted |= result.status == "interrupted"
         return result
 
-    def _start(self, k: int) -> np.ndarray | None:
+    def _start(self, k: int) -> Any:
         """The plan of the nearest size, less the centres that serve the fewest."""
         if not self._plans:
             return None
         plan: Evaluation = self._plans[min(self._plans, key=lambda size: (abs(size - k), -size))]
+        if plan.k == k and plan.loads is not None:
+            return plan
         loads = np.bincount(plan.labels + 1, minlength=plan.k + 1)[1:].astype(float)
         loads[np.isin(np.asarray(plan.centers), self._problem.keep)] = np.inf
         return np.asarray(plan.centers)[np.argsort(-loads, kind="stable")[:k]]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._evaluate import evaluate
 from .._model.defaults import Default
 from .._model.errors import InputError
 from .._model.inputs import as_real
@@ -15,6 +16,16 @@ _SHORTEST_RUN = 0.01  # Seconds. However late it is, a run returns a plan.
 def plan_of(result: Evaluation) -> Any:
     """The centres, as `solve` takes them for `start` and `evaluate` for `centers`."""
     return result.center_points if result.centers is None else result.centers
+
+
+def start_from(plan: Evaluation) -> Any:
+    """For `solve`. With capacities, the assignment is part of a plan."""
+    return plan_of(plan) if plan.loads is None else plan
+
+
+def rescored(problem: Problem, plan: Evaluation) -> Evaluation:
+    """A plan for other groups, on those of `problem`."""
+    return evaluate(problem, plan_of(plan), labels=None if plan.loads is None else plan.labels)
 
 
 def series_budget(time_limit: float | None) -> Budget:

@@ -65,7 +65,7 @@ def sweep(
         raise KeyboardInterrupt if budget.interrupted else failures[max(failures)]
     if budget.interrupted:
         results[latest.k] = replace(latest, status="interrupted")
-    _warn_of(failures)
+    _warn_of(failures, "reaches" if problem.capacity is None else "holds")
     return [results[k] for k in wanted if k in results]
 
 
@@ -82,10 +82,10 @@ def _as_ks(ks: Iterable[int]) -> list[int]:
     return wanted
 
 
-def _warn_of(failures: dict[int, InfeasibleError | UndecidedError]) -> None:
+def _warn_of(failures: dict[int, InfeasibleError | UndecidedError], verb: str) -> None:
     reasons = {
-        InfeasibleError: "no plan with so few centres reaches everyone",
-        UndecidedError: "no plan that reaches everyone was found in the time",
+        InfeasibleError: f"no plan with so few centres {verb} everyone",
+        UndecidedError: f"no plan that {verb} everyone was found in the time",
     }
     for kind, reason in reasons.items():
         if ks := [str(k) for k, error in failures.items() if isinstance(error, kind)]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
-from .._evaluate import evaluate
 from .._model.defaults import GAP, TIME_LIMIT
 from .._model.errors import InputError, UndecidedError
 from .._model.inputs import as_count, as_real
@@ -14,7 +13,7 @@ from .._runtime.budget import Budget
 from .._solve import solve
 from .blends import can_mix, capped_problem, mixed_problem, overall_mean
 from .comparison import best_on_average
-from .runs import plan_of, require_plan_for, series_budget, time_share
+from .runs import require_plan_for, rescored, series_budget, start_from, time_share
 
 _SAME = 1e-9
 # A run for a plan in between only has to find it: its bound is about a blend, and is not kept.
@@ -86,7 +85,7 @@ class _Front:
             self.plans = sorted([*kept, new], key=lambda plan: plan.overall_mean)
 
     def _restated(self, run: Result) -> TradeoffResult:
-        plan, fairest = evaluate(self.problem, plan_of(run)), self._fairest
+        plan, fairest = rescored(self.problem, run), self._fairest
         lower_bound = min(fairest.lower_bound, plan.cost)
         gap = relative_gap(plan.cost, lower_bound, model_of(self.problem).gap_scale)
         status: Status = "time_limit" if run.status == "time_limit" else "finished"
@@ -151,7 +150,7 @@ def _runs(front: _Front, steps: int, budget: Budget, seed: int) -> Iterator[Resu
             _BLEND_GAP / 4 if blend.within else _BLEND_GAP
         )  # There it is a share of a whole group.
         try:
-            yield solve(blend, gap=gap, time_limit=limit, seed=seed, start=plan_of(right))
+            yield solve(blend, gap=gap, time_limit=limit, seed=seed, start=start_from(right))
         except UndecidedError:
             return
 

@@ -14,6 +14,10 @@ _TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr
 _DIGITS = 3
 
 TINY_GROUP = 0.01  # A worst-off group below this share of everyone is pointed out.
+UNHELD_BASELINE = (
+    "Today's sites were not found to hold everyone, so they are scored without capacities: "
+    "everyone goes to the nearest."
+)
 
 
 def number(value: float, digits: int = _DIGITS, rounding: str = ROUND_HALF_EVEN) -> str:
@@ -57,6 +61,14 @@ def left_out(plan: Evaluation) -> Bools:
 
 def size(weight: float) -> str:
     return f"{weight:,.0f}" if weight >= 100 or weight == round(weight) else number(weight)
+
+
+def load_share(load: float, capacity: float) -> str:
+    return percent(load / capacity) if 0 < capacity < math.inf else "–"
+
+
+def capacity(amount: float) -> str:
+    return size(amount) if amount < math.inf else "no limit"
 
 
 def people(weight: float) -> str:
@@ -156,7 +168,26 @@ class Wording:
             everyone = np.average(~left_out(plan), weights=people)
             shares = ({} if self.each else shares) | {"everyone": float(everyone)}
         told = " and ".join(f"{percent(max(share, 0))} of {who}" for who, share in shares.items())
-        return f"{told} are within {self.radius} of a site."
+        return f"{told} are within {self.radius} of {'a' if plan.loads is None else 'their'} site."
+
+    def detours(self, plan: Evaluation, weights: Floats) -> str:
+        """With capacities: who is not sent to the nearest site, and how much farther they go."""
+        assert plan.detours is not None
+        moved = (plan.detours > 0) & (weights > 0)
+        if not moved.any():
+            return "Everyone goes to their nearest open site."
+        count, extra = weights[moved].sum(), plan.detours[moved]
+        told = (
+            f"{people(count)} ({percent(count / weights.sum())}) {'is' if count == 1 else 'are'} "
+            "not sent to their nearest open site"
+        )
+        if np.isinf(extra).any():
+            return f"{told}, and some have no route to their own."
+        mean, most = (
+            f"{number(length)} {printable(self.unit)}".rstrip()
+            for length in (np.average(extra, weights=weights[moved]), extra.max())
+        )
+        return f"{told}. They go {mean} farther on average, and {most} at most."
 
     def cost_heading(self, name: str) -> str:
         return _heading(name, self.cost_unit)

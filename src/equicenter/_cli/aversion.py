@@ -13,9 +13,9 @@ from .terminal import tell
 
 def with_aversion(dataset: Dataset, k: int) -> Dataset:
     """κ = |EPS| · Σwd / Σwd², from today's distances or those of the best plan on average."""
-    if dataset.baseline is not None:
+    if today := dataset.today():
         problem, basis = dataset.problem(max(len(dataset.legend.kept), 1)), "--baseline"
-        lengths = dataset.evaluate(dataset.baseline).distances
+        lengths = today.distances
     else:
         problem, basis = dataset.problem(k), "the plan that is best on average"
         with working("Finding the plan that is best on average"):

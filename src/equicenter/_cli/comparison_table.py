@@ -13,6 +13,11 @@ from .._analysis.wording import Wording
 from .._runtime.text import printable
 
 _GROUPS_SHOWN = 12
+_RIVALS = {
+    "baseline": "today's sites",
+    "average": "the best on average",
+    "uncapacitated": "the one without capacities",
+}
 
 
 def print_table(
@@ -35,7 +40,7 @@ def print_comparison(
     if len(comparison.plans) == 1:
         return
     words = comparison._wording(unit, heading)
-    rival = "baseline" if "baseline" in comparison.plans else "average"
+    rival = next(key for key in _RIVALS if key in comparison.plans)
     headings = [
         printable(heading) or "Group",
         "Size",
@@ -45,7 +50,7 @@ def print_comparison(
     console.print()
     title = words.cost_heading(f"{words.cost} under each plan")
     print_table(console, title, [*headings, "Better off", "Worse off"], rows)
-    replaced = "today's sites" if rival == "baseline" else "the best on average"
+    replaced = _RIVALS[rival]
     trips = " a shorter or longer trip," if words.within else ""
     console.print(Text(f"Better or worse off:{trips} if the fair plan replaces {replaced}.", "dim"))
     for sentence in comparison._sentences(words):

@@ -102,6 +102,8 @@ _DATA_OPTIONS = [
         "Sites",
         ("--sites", "FILE", str, "The candidates. Default: the demand rows, or those of --costs."),
         ("--site-id", "COL", str, "The sites' IDs."),
+        ("--capacity", "Q|COL", str, "What a site can hold: a number, or a column of --sites."),
+        ("--usage", "COL", str, "What each client uses of a capacity. Default: its people."),
         ("--anywhere", "", None, "Place centres freely, not on candidates."),
         ("--keep", "ID,...", Ids(),
          "Sites that must open; they count toward k. Or @FILE, or a column of yes and no."),
@@ -159,10 +161,12 @@ _EXCLUSIVE = (
     ("directed", "symmetric"),
     *(("anywhere", other) for other in ("edges", "sites", "keep", "exclude", "max_distance")),
     ("anywhere", "kolm_pollak"),
+    ("anywhere", "capacity"),
 )
 _NEEDS = {
     "metric": "features",
     "p": "metric",
+    "usage": "capacity",
     "standardize": "features",
     "site_id": "sites",
     "cost_columns": "costs",

@@ -113,14 +113,19 @@ def solve_files(
 
 
 def certify_plan(
-    dataset: Dataset, centers: Any, search: dict[str, Any], folder: OutFolder | None, as_json: bool
+    dataset: Dataset,
+    centers: Any,
+    labels: Any,
+    search: dict[str, Any],
+    folder: OutFolder | None,
+    as_json: bool,
 ) -> None:
     """Deliver a plan of the user's own as a result, with a bound."""
     from .._analysis.certify import certify
 
     problem = dataset.problem(len(centers))
     with naming_clients(dataset.legend.client_ids), live_progress() as progress:
-        result = certify(problem, centers, progress=progress, **search)
+        result = certify(problem, centers, labels=labels, progress=progress, **search)
     run = _Run(dataset, problem, result, result.status == "interrupted", (), None)
     if dataset.baseline is not None and not run.interrupted:
         _compare(run, dataset, problem, search)
@@ -144,7 +149,7 @@ def _compare(run: _Run, dataset: Dataset, problem: Problem, search: dict[str, An
     from .._analysis.comparison import compare, time_left
 
     with working("Comparing with other plans"):
-        today = None if dataset.baseline is None else dataset.evaluate(dataset.baseline)
+        today = dataset.today()
         limit = time_left(run.result, search.get("time_limit"))
         run.comparison = compare(problem, run.result, baseline=today, time_limit=limit)
     run.interrupted |= run.comparison.interrupted

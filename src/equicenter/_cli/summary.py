@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from decimal import ROUND_CEILING
 
+import numpy as np
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -85,8 +86,13 @@ def _sites(plan: Evaluation, legend: Legend) -> Table:
             columns[name] = [f"{v:.5f}" if legend.geographic else f"{v:.7g}" for v in values]
     if (served := legend.served(plan)) is not None:
         columns["Clients served"] = [f"{count:,}" for count in served[0][shown]]
-        if (served[0] != served[1]).any():
+        is_load = plan.loads is not None and np.allclose(plan.loads, served[1])
+        if (served[0] != served[1]).any() and not is_load:
             columns["Their weight"] = [wording.size(weight) for weight in served[1][shown]]
+    if plan.loads is not None and plan.capacities is not None:
+        columns["Load"] = list(map(wording.size, plan.loads[shown]))
+        columns["Capacity"] = list(map(wording.capacity, plan.capacities[shown]))
+        columns["Full"] = list(map(wording.load_share, plan.loads[shown], plan.capacities[shown]))
     table = _table("Centre" if plan.centers is None else "Site", *columns)
     for slot, name in enumerate(legend.center_ids(plan)[shown]):
         kept = plan.centers is not None and plan.centers[slot] in legend.kept
@@ -169,6 +175,8 @@ def _remarks(plan: Evaluation, legend: Legend) -> list[str]:
             f"{counted(len(stranded), 'client')} can reach no open site, and each counts at the "
             f"unreachable cost: {stranded.examples()}."
         )
+    if plan.detours is not None and legend.client_weights is not None:
+        remarks.append(legend.wording(plan).detours(plan, legend.client_weights))
     if legend.client_weights is not None:
         share = plan.group_sizes[plan.worst_group] / legend.client_weights.sum()
         if share < wording.TINY_GROUP and not legend.k_center:

@@ -38,7 +38,7 @@ def sweep_files(
     folder = None if out is None else OutFolder(out, data.input_paths, (*RESULT_NAMES, _SWEEP_FILE))
     dataset = load(data, ks[-1])
     problem, legend = dataset.problem(ks[-1]), dataset.legend
-    today = None if dataset.baseline is None else dataset.evaluate(dataset.baseline)
+    today = dataset.today()
     with naming_clients(legend.client_ids), working("Searching") as say:
 
         def show(k: int, state: Progress) -> None:

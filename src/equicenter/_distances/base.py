@@ -209,6 +209,22 @@ class Distances(ABC):
             pass
         return found
 
+    def assigned(self, centers: Ints, labels: Ints, budget: Budget | None = None) -> Nearest:
+        """Each client's distance to the centre of its label as `first`, and the least as `second`."""
+        lengths, least = np.full((2, self.n_clients), np.inf)
+
+        def look_up(tile: Tile) -> None:
+            columns = np.full(len(centers) + 1, -1)
+            columns[tile.where] = np.arange(len(tile.where))
+            for at, values in tile.blocks:
+                shown = np.flatnonzero(columns[labels[at]] >= 0)
+                lengths[at[shown]] = values[shown, columns[labels[at[shown]]]]
+                least[at] = values.min(axis=1, initial=np.inf)
+
+        for _ in self.scan(look_up, np.arange(self.n_clients), centers, budget=budget):
+            pass
+        return Nearest(labels, lengths, least, least)
+
 
 @kernel
 def _replace_above(block: Floats, limit: float, substitute: float) -> None:

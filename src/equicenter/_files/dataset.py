@@ -9,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .._model.errors import InputError
+from .._analysis.wording import UNHELD_BASELINE
+from .._model.errors import InfeasibleError, InputError, UndecidedError
 from .._model.headings import LATITUDE_NAMES, LONGITUDE_NAMES
 from .._model.problem import Problem
 from .._model.result import Evaluation
 from .._model.slips import already_reviewed
 from . import coordinates, edges
 from .by_position import name_costs
+from .capacities import ASSIGNED, assigned_sites, read_capacities, require_room
 from .cost_table import open_costs
 from .costs import join_costs
 from .joins import find_sites
 from .legend import Legend
+from .messages import warn
 from .names import Names
 from .options import DataOptions
 from .places import Places, read_demand, read_sites, site_id_column, with_derived_columns
@@ -51,6 +54,7 @@ class Dataset:
     _order: np.ndarray  # The row or column that each site has in the files.
     _sites: Places  # The table whose columns may mark sites: that of --sites, or the demand.
     joined_in_order: bool  # The travel table has no IDs.
+    _capacities: np.ndarray | None = None  # Per site.
 
     @property
     def _keywords(self) -> dict[str, Any]:
@@ -62,16 +66,40 @@ class Dataset:
         require_sites_left(k, count, self.options)
         candidates = self._order[:count] if count < len(self._order) else None
         with already_reviewed():
-            return self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
+            keywords = self._keywords_for(np.arange(count)) | {"keep": self.legend.kept}
+            return self._build(k, candidates, keywords)
 
-    def evaluate(self, sites: np.ndarray) -> Evaluation:
-        """Score a plan, which may hold excluded sites and leave out kept ones."""
+    def _keywords_for(self, sites: np.ndarray) -> dict[str, Any]:
+        sizes = {} if self._capacities is None else {"capacity": self._capacities[sites]}
+        return self._keywords | sizes
+
+    def evaluate(self, sites: np.ndarray, assigned: np.ndarray | None = None) -> Evaluation:
+        """Score a plan, which may hold excluded sites and leave out kept ones.
+
+        `assigned` has each client's site, or -1.
+        """
         from .._evaluate import evaluate
 
         sites = np.sort(sites)
         with already_reviewed():
-            problem = self._build(len(sites), self._order[sites], self._keywords)
-        return dataclasses.replace(evaluate(problem, np.arange(len(sites))), centers=sites)
+            problem = self._build(len(sites), self._order[sites], self._keywords_for(sites))
+        labels = None
+        if assigned is not None:
+            labels = np.where(assigned < 0, -1, sites.searchsorted(assigned))
+            require_room(problem, labels, self.legend.site_ids.take(sites))
+        plan = evaluate(problem, np.arange(len(sites)), labels=labels)
+        return dataclasses.replace(plan, centers=sites)
+
+    def today(self) -> Evaluation | None:
+        """The baseline. Sites that cannot hold everyone are scored without their capacities."""
+        if self.baseline is None:
+            return None
+        try:
+            return self.evaluate(self.baseline)
+        except (InfeasibleError, UndecidedError):
+            warn(UNHELD_BASELINE)
+            demand = dataclasses.replace(self.demand, usage=None)
+            return dataclasses.replace(self, demand=demand, _capacities=None).today()
 
     def find_sites(self, ids: Sequence[str], option: str) -> np.ndarray:
         ids = listed_sites(ids, option, self._sites, self.legend.site_ids)
@@ -163,6 +191,7 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
     )
     baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
     sites = distances.sites or demand
+    capacities = read_capacities(options, sites, distances.site_ids, excluded)
     return Dataset(
         options,
         tables.inputs,
@@ -173,6 +202,7 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         order,
         sites,
         distances.in_order,
+        None if capacities is None else capacities[order],
     )
 
 
@@ -194,6 +224,16 @@ def read_free_centers(path: str, dataset: Dataset) -> np.ndarray:
     sites, scaling = load_sites(Tables(options), options), dataset.legend.scaling
     assert sites is not None and sites.points is not None
     return sites.points if scaling is None else (sites.points - scaling[0]) / scaling[1]
+
+
+def read_assignments(path: str, dataset: Dataset) -> np.ndarray:
+    """Each client's site, or -1."""
+    options = DataOptions(path, encoding=dataset.options.encoding)
+    table, sides = (
+        Tables(options).read("demand", ASSIGNED),
+        (dataset.demand.ids, dataset.legend.site_ids),
+    )
+    return assigned_sites(table, *sides, dataset.options.exact_ids)
 
 
 def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Distances:

@@ -92,7 +92,8 @@ class Legend:
         """The clients that have weight and can reach no centre."""
         if self.client_ids is None or self.client_weights is None:
             return Names([])
-        return self.client_ids.take((plan.labels < 0) & (self.client_weights > 0))
+        lost = (plan.labels < 0) | np.isinf(plan.distances)
+        return self.client_ids.take(lost & (self.client_weights > 0))
 
     def served(self, plan: Evaluation) -> tuple[np.ndarray, np.ndarray] | None:
         """The number of clients that each centre serves, and their weight."""

@@ -49,6 +49,8 @@ class DataOptions:
     aversion: float | None = None
     kolm_pollak: float | None = None  # Once the data is read, `aversion` is set from it.
     aggregate: str = "mean"
+    capacity: str | None = None  # A number, or a column of the sites.
+    usage: str | None = None
     max_distance: float | None = None
     unreachable_cost: float | None = None
     unit: str | None = None
@@ -132,7 +134,7 @@ class DataOptions:
         """The columns that the options name in a table."""
         place = (*self.latlon, *self.features)
         wanted = {
-            "demand": (self.id, self.weight, *place, *self.group, *self.group_counts),
+            "demand": (self.id, self.weight, self.usage, *place, *self.group, *self.group_counts),
             "sites": (self.site_id, *(() if self.costs or self.edges else place)),
             "costs": self.cost_columns,
             "edges": self.edge_columns,

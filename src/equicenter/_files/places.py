@@ -33,15 +33,22 @@ class Places:
     axis_names: tuple[str, ...] = ()
     weights: Weighting | None = None  # Only for clients.
     used_columns: tuple[int, ...] = ()  # Those that give weights and labels.
+    usage: np.ndarray | None = None
 
     @property
     def people(self) -> np.ndarray | None:
         return None if self.weights is None else self.weights.people
 
     @property
+    def must_be_served(self) -> np.ndarray:
+        assert self.people is not None
+        return (self.people > 0) | (self.usage is not None and self.usage > 0)
+
+    @property
     def weighting(self) -> dict[str, Any]:
         """Keywords for `Problem`."""
-        return {} if self.weights is None else self.weights.keywords
+        usage = {} if self.usage is None else {"usage": self.usage}
+        return {} if self.weights is None else self.weights.keywords | usage
 
     def select(self, kept: np.ndarray) -> Places:
         return replace(
@@ -50,6 +57,7 @@ class Places:
             ids=self.ids.take(kept),
             points=None if self.points is None else self.points[kept],
             weights=self.weights and self.weights.select(kept),
+            usage=None if self.usage is None else self.usage[kept],
         )
 
 
@@ -74,13 +82,16 @@ def read_demand(table: Table, options: DataOptions, *, is_part: bool = False) ->
 
     amounts, has_weight = _read_amounts(table, weight, counts, options)
     missing = dict(zip(weight + counts, np.isnan(amounts).T, strict=True))
+    usage = _read_usage(table, options)
+    missing |= {column: missing.get(column, False) | np.isnan(q) for column, q in usage.items()}
     groups = {column: read_labels(table, column) for column in labels}
     for column, coded in groups.items():
         missing[column] = missing.get(column, False) | ((coded.codes < 0) & has_weight)
         warn_of_na(table, column, coded, has_weight)
 
     places, kept, ids = _read_places(table, id_column, axes, missing, options)
-    amounts = amounts[kept]
+    amounts, usage = amounts[kept], {column: q[kept] for column, q in usage.items()}
+    places = replace(places, usage=next(iter(usage.values()), None))
     groups = {column: Coded(coded.distinct, coded.codes[kept]) for column, coded in groups.items()}
     owners = None
     if id_column is not None and ids is not None and len(ids.distinct) < len(ids.codes):
@@ -89,7 +100,7 @@ def read_demand(table: Table, options: DataOptions, *, is_part: bool = False) ->
         )
         amounts_read = dict(zip(weight + counts, amounts.T, strict=True))
         used = repeats.rows_to_use(
-            places.table, id_column, ids, groups, amounts_read, dict(axes_read), options
+            places.table, id_column, ids, groups, amounts_read, dict(axes_read) | usage, options
         )
         places, amounts, owners = places.select(used), amounts[used], ids.codes[used]
         groups = {c: Coded(coded.distinct, coded.codes[used]) for c, coded in groups.items()}
@@ -102,7 +113,20 @@ def read_demand(table: Table, options: DataOptions, *, is_part: bool = False) ->
             places = places.select(np.isin(np.arange(len(owners)), first))
     elif weight or counts:
         warn_of_unlabelled_total(places.table, weight + counts, amounts)
-    return replace(places, weights=weighting, used_columns=(*weight, *counts, *labels))
+    sizes = table.matches(options.capacity) if options.capacity and not options.sites else []
+    used_columns = (*weight, *counts, *labels, *usage, *sizes)
+    return replace(places, weights=weighting, used_columns=used_columns)
+
+
+def _read_usage(table: Table, options: DataOptions) -> dict[int, np.ndarray]:
+    """By its column, if there is one."""
+    if options.usage is None:
+        return {}
+    columns = [table.find(options.usage, "--usage")]
+    usage = read_numbers(table, columns)
+    complaint = "cannot be a usage, which must be finite and 0 or more."
+    refuse_where(table, columns, (usage < 0) | np.isinf(usage), complaint)
+    return {columns[0]: usage[:, 0]}
 
 
 def _demand_id_column(table: Table, options: DataOptions) -> int | None:

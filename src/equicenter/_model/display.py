@@ -25,8 +25,12 @@ def plan_facts(plan: "Evaluation") -> list[tuple[str, str]]:
         centers = ", ".join(str(center) for center in plan.centers[:_CENTERS_SHOWN])
         centers += f", ... ({plan.k:,} in all)" if plan.k > _CENTERS_SHOWN else ""
     size = _size(plan.group_sizes[plan.worst_group])
+    facts = [("centres", centers)]
+    if plan.loads is not None:
+        loads = "; ".join(map(_size, plan.loads[:_CENTERS_SHOWN]))
+        facts.append(("loads", loads + "; ..." * (plan.k > _CENTERS_SHOWN)))
     return [
-        ("centres", centers),
+        *facts,
         ("cost", f"{plan.cost:.7g}"),
         ("worst group", f"{printable(plan.worst_group)} (size {size})"),
     ]

@@ -47,6 +47,18 @@ def review_row_order(**arguments: Any) -> None:
             )
 
 
+def review_column_order(distances: Any, capacity: Any) -> None:
+    columns, index = getattr(distances, "columns", None), index_of(capacity)
+    if index is None or index_of(distances) is None:
+        return
+    if (column := first_misplaced(columns, index)) is not None:
+        warn_of_slip(
+            f"The index of capacity has the columns of distances in another order: entry {column} "
+            f"is {str(index[column])!r}. Sites are matched by position. To match them by label, "
+            "pass capacity.loc[distances.columns]; if the order is right, pass capacity.to_numpy()."
+        )
+
+
 def first_misplaced(ours: Any, theirs: Any) -> int | None:
     """Where two indexes of the same labels first differ."""
     if len(ours) != len(theirs) or ours.equals(theirs):

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 from scipy import sparse
 
-from .._runtime.arrays import Floats, Ints
+from .._runtime.arrays import Bools, Floats, Ints
 from .assignment import AssignmentRule
+from .capacities import Capacities
 from .errors import InputError, Keyword
 from .groups import Groups
 from .opening import OpeningRule
@@ -43,9 +44,9 @@ class Model:
                 f"{len(self.opening.keep)} sites are kept, but k is {self.k}. "
                 "Kept sites count toward k: raise k or keep fewer."
             )
-        if (keyword := self.pair_cost.keyword) is None:
+        if self.pair_cost.keyword is None:
             self._refuse_overflow()
-        elif self.anywhere:
+        if self.anywhere and (keyword := self.keyword):
             raise InputError(
                 Keyword(keyword) + " needs a list of candidates, but the centres may go anywhere. "
                 "List candidates, such as the points themselves."
@@ -108,6 +109,21 @@ class Model:
         return self.source
 
     @property
+    def capacities(self) -> Capacities | None:
+        return self.assignment.capacities
+
+    @property
+    def keyword(self) -> str | None:
+        """That makes this another problem than (k,z)-clustering, if any does."""
+        return "capacity" if self.capacities else self.pair_cost.keyword
+
+    @property
+    def must_be_served(self) -> Bools:
+        """The clients that have weight, or use capacity."""
+        has_weight = self.groups.heaviest > 0
+        return has_weight | (self.capacities.usage > 0) if self.capacities else has_weight
+
+    @property
     def gap_scale(self) -> float | None:
         """What a gap is a share of, if not of the cost: for coverage, a whole group."""
         if not self.pair_cost.within:
@@ -143,8 +159,13 @@ class Model:
 
     def among(self, columns: Ints) -> "Model":
         """With only these ascending candidates, which hold the kept sites."""
-        source = self.source.take(None, columns)
-        return replace(self, source=source, opening=self.opening.among(columns))
+        source, rule = self.source.take(None, columns), self.assignment
+        if limits := rule.capacities:
+            rule = replace(rule, capacities=replace(limits, sizes=limits.sizes[columns]))
+        return replace(self, source=source, opening=self.opening.among(columns), assignment=rule)
+
+    def uncapacitated(self) -> "Model":
+        return replace(self, assignment=replace(self.assignment, capacities=None))
 
     def shifted(self, shift: float) -> "Model":
         """The same problem, with another shift of its Kolm-Pollak costs."""
@@ -164,9 +185,8 @@ class Model:
 
 def require_power(model: Model, who: str) -> None:
     """For what rests on the triangle inequality."""
-    if keyword := model.pair_cost.keyword:
+    if keyword := model.keyword:
         raise InputError(
-            f"{who} needs costs that are a power of distance, and does not work with "
-            + Keyword(keyword)
-            + '. Solve with the method "auto".'
+            f"{who} needs each client to pay a power of the distance to its nearest centre, and "
+            "does not work with " + Keyword(keyword) + '. Solve with the method "auto".'
         )

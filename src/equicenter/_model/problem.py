@@ -8,8 +8,9 @@ from typing import Any
 from scipy import sparse
 
 from .assignment import AssignmentRule
+from .capacities import build_capacities
 from .errors import InputError, Keyword
-from .frame_review import review_points, review_row_order
+from .frame_review import review_column_order, review_points, review_row_order
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
 from .model import Model
@@ -49,6 +50,12 @@ class Problem:
     aversion
         Kolm-Pollak, with this κ > 0 per unit of distance: a group's cost is its equally
         distributed equivalent, ln(Σ W · exp(κd)) / κ, where W is always scaled to sum 1.
+    capacity
+        What a site can hold: a number, or one per candidate; inf is no limit. Each client is then
+        assigned whole to one open site, which need not be its nearest.
+    usage
+        What each client uses of a capacity. By default its people: its weight, times the total of
+        its `group_weights` if there are any.
     """
 
     _source: Source
@@ -61,6 +68,8 @@ class Problem:
     _anywhere: bool = False  # The source then lists the clients as its candidates.
     within: float | None = None
     aversion: float | None = None
+    capacity: Any = None  # An array, once it is checked; and so is `usage` if it was given.
+    usage: Any = None
 
     @classmethod
     def from_points(
@@ -81,6 +90,8 @@ class Problem:
         unreachable_cost: float | None = None,
         within: float | None = None,
         aversion: float | None = None,
+        capacity: Any = None,
+        usage: Any = None,
     ) -> "Problem":
         """Clients are the rows of an array, sparse matrix or data frame.
 
@@ -94,19 +105,12 @@ class Problem:
         source = point_source(points, None if anywhere else candidates, metric, p)
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
         review_points(metric, (points, source.clients), (candidates, source.candidates))
-        review_row_order(points=points, weights=weights, groups=groups, group_weights=group_weights)
-        return cls(
-            source,
-            weighting,
-            k,
-            z,
-            keep,
-            max_distance,
-            unreachable_cost,
-            anywhere,
-            within,
-            aversion,
+        review_row_order(
+            points=points, weights=weights, groups=groups, group_weights=group_weights, usage=usage
         )
+        review_row_order(candidates=points if candidates is None else candidates, capacity=capacity)
+        rules = k, z, keep, max_distance, unreachable_cost
+        return cls(source, weighting, *rules, anywhere, within, aversion, capacity, usage)
 
     @classmethod
     def from_matrix(
@@ -124,6 +128,8 @@ class Problem:
         unreachable_cost: float | None = None,
         within: float | None = None,
         aversion: float | None = None,
+        capacity: Any = None,
+        usage: Any = None,
     ) -> "Problem":
         """Rows are clients and columns are candidates.
 
@@ -134,12 +140,16 @@ class Problem:
         source = table_source(distances)
         review_table(distances, source, max_distance)
         review_row_order(
-            distances=distances, weights=weights, groups=groups, group_weights=group_weights
+            distances=distances,
+            weights=weights,
+            groups=groups,
+            group_weights=group_weights,
+            usage=usage,
         )
+        review_column_order(distances, capacity)
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
-        return cls(
-            source, weighting, k, z, keep, max_distance, unreachable_cost, False, within, aversion
-        )
+        rules = k, z, keep, max_distance, unreachable_cost
+        return cls(source, weighting, *rules, False, within, aversion, capacity, usage)
 
     @classmethod
     def from_graph(
@@ -160,6 +170,8 @@ class Problem:
         unreachable_cost: float | None = None,
         within: float | None = None,
         aversion: float | None = None,
+        capacity: Any = None,
+        usage: Any = None,
     ) -> "Problem":
         """Distance is the shortest path from client to candidate over sparse edge lengths.
 
@@ -169,12 +181,16 @@ class Problem:
         source = graph_source(graph, clients, candidates, directed)
         review_graph(source, max_distance)
         review_row_order(
-            clients=clients, weights=weights, groups=groups, group_weights=group_weights
+            clients=clients,
+            weights=weights,
+            groups=groups,
+            group_weights=group_weights,
+            usage=usage,
         )
+        review_row_order(candidates=candidates, capacity=capacity)
         weighting = build_groups(source.shape[0], groups, group_weights, weights, aggregate)
-        return cls(
-            source, weighting, k, z, keep, max_distance, unreachable_cost, False, within, aversion
-        )
+        rules = k, z, keep, max_distance, unreachable_cost
+        return cls(source, weighting, *rules, False, within, aversion, capacity, usage)
 
     def __post_init__(self) -> None:
         kept = as_indices(() if self.keep is None else self.keep, self.n_candidates, "keep")
@@ -194,9 +210,13 @@ class Problem:
         checked |= {"within": pair_cost.within, "aversion": pair_cost.aversion}
         if pair_cost.aversion:
             checked["_groups"] = self._groups.as_means()
+        limits = build_capacities(self.capacity, self.usage, self._groups.people, self.n_candidates)
+        if limits:
+            usage = None if self.usage is None else limits.usage
+            checked |= {"capacity": limits.sizes, "usage": usage}
         vars(self).update(checked)
         substitute = None if self.within else self.unreachable_cost  # No route is never covered.
-        rules = OpeningRule(self.k, self.keep), AssignmentRule(limit, substitute)
+        rules = OpeningRule(self.k, self.keep), AssignmentRule(limit, substitute, limits)
         model = Model(self._source, self._groups, pair_cost, *rules, self._anywhere)
         vars(self)["_model"] = model
 
@@ -232,7 +252,8 @@ class Problem:
         name = model_of(self).pair_cost.keyword or "z"
         return (
             f"Problem(clients={self.n_clients:,}, candidates={sites}, "
-            f"groups={len(self.group_names):,}, k={self.k}, {name}={getattr(self, name):g})"
+            f"groups={len(self.group_names):,}, k={self.k}, {name}={getattr(self, name):g}"
+            + (")" if self.capacity is None else ", with capacities)")
         )
 
 

@@ -13,8 +13,8 @@ MOST_PROOF_BYTES = 512 * 2**20
 class Proof:
     """Numbers from which `verify` recomputes a bound, by adding and comparing.
 
-    `kind` is ``"tree"``, ``"parts"``, ``"cuts"``, ``"separation"`` or ``"boxes"``, and says which
-    `arrays` there are. A proof states no bound of its own: it proves whatever follows from it.
+    `kind`, such as ``"tree"``, says which `arrays` there are: see docs/certificate.md. A proof
+    states no bound of its own: it proves whatever follows from it.
     """
 
     kind: str

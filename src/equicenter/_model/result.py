@@ -33,6 +33,10 @@ class Certificate:
 
     For coverage, c is 0 or 1. For Kolm-Pollak it is exponential, less a `shift`, and `bound` has
     been turned back into a distance: see docs/certificate.md.
+
+    With capacities Q and usages q, `site_prices` has a μ for each candidate, and
+
+        gain(f) = μ[f] · Q[f] + Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f) − μ[f] · q[p])
     """
 
     group_multipliers: Floats
@@ -40,6 +44,7 @@ class Certificate:
     cutoff: float
     bound: float
     shift: float = 0.0
+    site_prices: Floats | None = None
 
     def __repr__(self) -> str:
         return f"Certificate(bound={self.bound!r}, cutoff={self.cutoff!r})"
@@ -76,6 +81,10 @@ class Evaluation:
     aggregate: str
     within: float | None = None
     aversion: float | None = None
+    # With capacities. Per centre: the usage that is assigned to it, and what it can hold.
+    loads: Floats | None = None
+    capacities: Floats | None = None
+    detours: Floats | None = None  # Per client: how much farther it goes than the nearest centre.
 
     def _facts(self) -> list[tuple[str, str]]:
         return display.plan_facts(self)

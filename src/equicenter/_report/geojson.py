@@ -25,6 +25,11 @@ def centers_geojson(plan: Evaluation, model: Model | None, legend: Legend) -> st
         columns["people"] = served.people.tolist()
         for name, values in (("mean_distance", served.mean), ("longest_distance", served.longest)):
             columns[name] = [None if np.isnan(value) else value for value in values.tolist()]
+    if plan.loads is not None and plan.capacities is not None:
+        columns["load"] = plan.loads.tolist()
+        columns["capacity"] = [
+            None if np.isinf(size) else size for size in plan.capacities.tolist()
+        ]
     features = [
         {
             "type": "Feature",

@@ -115,6 +115,8 @@ def _environment() -> jinja2.Environment:
         percent=wording.percent,
         size=wording.size,
         people=wording.people,
+        capacity=wording.capacity,
+        load_share=wording.load_share,
         counted=counted,
         printable=printable,
         data_url=_data_url,

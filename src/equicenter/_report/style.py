@@ -15,7 +15,12 @@ from PIL import Image
 
 INK, FAINT = "#1c2530", "#5b6672"
 # From Okabe and Ito's colour-blind-safe set; they also differ in lightness, for grey print.
-PLAN_COLORS = {"fair": "#0072b2", "average": "#e69f00", "baseline": "#c3c7cc"}
+PLAN_COLORS = {
+    "fair": "#0072b2",
+    "average": "#e69f00",
+    "uncapacitated": "#009e73",
+    "baseline": "#c3c7cc",
+}
 WIDTH = 4.4  # Inches. At this width the lettering can still be read on a phone.
 
 _EMBEDDED_PNG = re.compile(rb'(<image [^<>]*?href="data:image/png;base64,)([^"]+)')

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._evaluate import score
 from .._model.defaults import GAP, TIME_LIMIT, Default
 from .._model.errors import InputError
 from .._model.inputs import as_count, as_indices, as_real
@@ -15,6 +14,7 @@ from .._model.model import Model
 from .._model.result import OPTIMALITY_TOLERANCE, Evaluation, Progress, Result, Status, relative_gap
 from .._runtime.arrays import Ints
 from .._runtime.budget import Budget
+from .._score import score
 from .incumbent import Incumbent
 
 _SECONDS_PER_GROUP = 5e-7  # To list it in the result, which counts where there are millions.
@@ -82,6 +82,8 @@ class Request:
         pair_cost, found = incumbent.model.pair_cost, incumbent.certificate
         bound = min(incumbent.state.lower_bound, plan.cost)
         gap = relative_gap(plan.cost, bound, model.gap_scale)
+        if model.capacities and found.site_prices is None:
+            found = replace(found, site_prices=np.zeros(model.n_candidates))
         return Result(
             **vars(plan),
             lower_bound=bound,

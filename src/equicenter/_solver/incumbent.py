@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances import Nearest, distances_of
-from .._evaluate import with_centers
 from .._model.model import Model
 from .._model.pair_cost import ExponentialSums
 from .._model.proof import Proof
 from .._model.result import OPTIMALITY_TOLERANCE, BoundSource, Certificate, Progress, relative_gap
-from .._runtime.arrays import Array, Floats, indices
+from .._runtime.arrays import Array, Floats, Ints, indices
 from .._runtime.budget import Budget
+from .._score import with_centers
 from .tolerances import ROUNDING
 
 _HEARTBEAT_SECONDS = 0.25
@@ -116,6 +116,21 @@ class Incumbent:
         nearest = distances.nearest(np.arange(self.model.n_clients), centers, budget=clock)
         return self.offer_tallied(plan, Tally.of(self.model, nearest.first), nearest)
 
+    def offer_assigned(self, plan: Ints, labels: Ints, *, or_equal: bool = False) -> bool:
+        """With capacities, in place of `offer`. Labels are positions in `plan`, or -1."""
+        order, capacities = plan.argsort(), self.model.capacities
+        plan, labels = plan[order], np.append(order.argsort(), -1)[labels]
+        if capacities is None or not capacities.hold(plan, labels):
+            return False
+        found = self.distances.assigned(plan, labels, Budget())
+        served = (labels >= 0) & np.isfinite(self.model.pair_cost(found.first))
+        if (self.model.must_be_served & ~served).any():
+            return False
+        tally = Tally.of(self.model, found.first)
+        if or_equal and tally.rank == self._rank:
+            self._rank = (math.inf,)
+        return self.offer_tallied(plan, tally, found)
+
     def offer_tallied(self, plan: Array, tally: Tally, nearest: Nearest | None = None) -> bool:
         if tally.rank >= self._rank:
             return False
@@ -141,6 +156,12 @@ class Incumbent:
             self._write = partial(write, bound)  # First, in case Ctrl-C comes between the two.
             self._raise_to(raised, "proof")
             self.report()
+
+    def take_bounds(self, relaxed: "Incumbent") -> None:
+        """Of the same problem with fewer constraints."""
+        self.take_certificate(relaxed.certificate)
+        if proof := relaxed.proof():
+            self.take_proof(relaxed.lower_bound, lambda _: proof)
 
     def take_theorem(self, bound: float) -> None:
         """For the paper's methods alone: a bound that `verify` cannot recheck, and says so."""

@@ -20,10 +20,10 @@ from .incumbent import Incumbent
 from .lagrangian.pricing import certify
 from .proofs import make_proof
 
-_IN_RANGE = 100.0  # Of the exponent, on either side of the shift.
+IN_RANGE = 100.0  # Of the exponent, on either side of the shift.
 # Beyond this κ · d, the rounding of a computed distance would change its cost visibly.
-_MOST_STEEPNESS = 1e5
-_TOO_STEEP = (
+MOST_STEEPNESS = 1e5
+TOO_STEEP = (
     "The aversion is so high that the cost is nearly the longest trip, and only that trip is "
     "bounded. For a closer bound, solve it as k-center."
 )
@@ -40,25 +40,25 @@ def optimise_kolm_pollak(
     """As `discrete.optimise`. A shift that is already set is kept."""
     model, aversion = incumbent.model, incumbent.model.pair_cost.aversion or 0
     wanted = bound
-    if aversion * model.longest > _IN_RANGE and not model.pair_cost.shift:
+    if aversion * model.longest > IN_RANGE and not model.pair_cost.shift:
         counted = 1.0 * (model.groups.heaviest > 0)
         each = build_groups(model.n_clients, "each", None, counted, "mean")
         plain = replace(model, pair_cost=PairCost(), groups=each)
         longest = Incumbent(plain, incumbent.budget, incumbent.gap / 2, name="longest trip:")
         longest.may_give_up = incumbent.may_give_up
         longest.offer(seeded(longest, start, rng))
-        if aversion * longest.cost > _IN_RANGE:
+        if aversion * longest.cost > IN_RANGE:
             if not model.groups.each:  # Then it need only bring the shift within range.
-                longest.gap = max(longest.gap, min(_IN_RANGE / (aversion * longest.cost), 0.2))
+                longest.gap = max(longest.gap, min(IN_RANGE / (aversion * longest.cost), 0.2))
             with incumbent.budget.until_stopped():
                 optimise(longest, rng, longest.plan, bound=bound, exact=exact)
             start, is_exact = longest.plan, isinstance(model.source, TableSource)
             if not _carry_over(longest, incumbent, aversion):
                 return
-            bound &= is_exact or model.has_one_plan or aversion * longest.cost < _MOST_STEEPNESS
+            bound &= is_exact or model.has_one_plan or aversion * longest.cost < MOST_STEEPNESS
     optimise(incumbent, rng, start, bound=bound, exact=exact)
     if wanted and not (bound or incumbent.done):
-        incumbent.notes.append(_TOO_STEEP)
+        incumbent.notes.append(TOO_STEEP)
 
 
 def _carry_over(longest: Incumbent, incumbent: Incumbent, aversion: float) -> bool:
@@ -66,7 +66,7 @@ def _carry_over(longest: Incumbent, incumbent: Incumbent, aversion: float) -> bo
     proof, certificate, model = longest.proof(), longest.certificate, incumbent.model
     radius = float(proof.arrays["cutoff"]) if proof else certificate.cutoff
     refuted = longest.lower_bound > 0 and radius < np.inf
-    in_range = not refuted or aversion * (longest.cost - radius) <= _IN_RANGE
+    in_range = not refuted or aversion * (longest.cost - radius) <= IN_RANGE
     incumbent.shift_to(longest.cost if in_range else radius)
     incumbent.offer(longest.plan)
     if refuted:
@@ -79,7 +79,7 @@ def _carry_over(longest: Incumbent, incumbent: Incumbent, aversion: float) -> bo
         else:
             incumbent.take_proof(cutoff, lambda _: _rescaled(proof, multipliers, cutoff))
     if not (in_range or incumbent.done):
-        incumbent.notes += longest.notes or [_TOO_STEEP] * (longest.lower_bound > 0)
+        incumbent.notes += longest.notes or [TOO_STEEP] * (longest.lower_bound > 0)
     return in_range
 
 

@@ -11,9 +11,7 @@ from scipy import sparse
 from .._model.blocks import Blocks, add_up
 from .._model.model import Model
 from .._model.proof import Proof
-from .._model.result import (
-    Certificate,
-)
+from .._model.result import Certificate
 from .._model.sources import GraphSource, PointSource
 from .._runtime.arrays import Array, Floats
 from .dual import difference, plain_gains
@@ -66,10 +64,8 @@ def _certificate_bound(
         not model.anywhere or cutoff == math.inf,
         "Where centres go anywhere, the certificate's cutoff must be infinite.",
     )
-    count, dual = (
-        int(np.count_nonzero(blocks.rows)),
-        (multipliers / max(multipliers.sum(), 1), cutoff),
-    )
+    count = int(np.count_nonzero(blocks.rows))
+    dual = multipliers / max(multipliers.sum(), 1), cutoff, _site_prices(model, certificate)
     sums = blocks.each(partial(_gains, dual=dual, shift=certificate.shift, meter=meter), claims)
     total, size, gains = add_up(meter.counting("clients", sums, count))
     given_back = Node(model.n_candidates, model.opening.keep).most_given_back(gains, model.k)
@@ -83,15 +79,29 @@ def _certificate_bound(
     return max(bound, 0.0)
 
 
+def _site_prices(model: Model, certificate: Certificate) -> Floats | None:
+    if certificate.site_prices is None:
+        return None
+    require(model.capacities, "The certificate has site prices, but the problem has no capacities.")
+    prices = np.asarray(certificate.site_prices)
+    require(
+        prices.shape == (model.n_candidates,)
+        and prices.dtype.kind in "iuf"
+        and ((prices >= 0) & (prices < np.inf)).all(),
+        "The certificate needs a site price per candidate: finite, and 0 or more.",
+    )
+    return prices.astype(np.float64)
+
+
 def _gains(
     block: Model,
     first_row: int,
     claims: Claims,
-    dual: tuple[Floats, float],
+    dual: tuple[Floats, float, Floats | None],
     shift: float,
     meter: Meter,
 ) -> tuple[float, float, Floats]:
-    prices, weightless = np.asarray(claims[2], np.float64), np.diff(block.groups.matrix.indptr) == 0
+    prices, weightless = np.asarray(claims[2], np.float64), ~block.must_be_served
     require(
         prices.shape == weightless.shape
         and np.isfinite(prices).all()
@@ -100,7 +110,11 @@ def _gains(
     )
     with np.errstate(over="ignore", invalid="ignore"):
         total, size = float(prices.sum()), float(np.abs(prices).sum())
-    return total, size, plain_gains(block.shifted(shift), dual[0], prices, dual[1], meter)
+    return (
+        total,
+        size,
+        plain_gains(block.shifted(shift), dual[0], prices, dual[1], meter, site_prices=dual[2]),
+    )
 
 
 def _cost_unit(model: Model) -> float:

@@ -72,12 +72,18 @@ def plain_gains(
     cutoff: float,
     meter: Meter,
     columns: Ints | None = None,
+    site_prices: Floats | None = None,
 ) -> Floats:
-    """gain(f) = Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f)), for `columns` or for all."""
-    u = model.groups.matrix @ multipliers
+    """gain(f) = Σ over allowed (p,f) of max(0, v[p] − u[p] · c(p,f)), for `columns` or for all.
+
+    With `site_prices`, each term loses μ[f] · q[p], and the gain gets μ[f] · Q[f].
+    """
+    u, capacities = model.groups.matrix @ multipliers, model.capacities
 
     def block_gains(rows: Ints, columns: Ints, costs: Floats) -> tuple[Ints, Floats]:
         costs *= u[rows, None]
+        if capacities and site_prices is not None:
+            costs += capacities.usage[rows, None] * site_prices[columns]
         # fmax drops the NaN of 0 · inf, which is not an allowed pair.
         surplus = np.fmax(np.subtract(prices[rows, None], costs, out=costs), 0, out=costs)
         whole = len(rows) // _RUN * _RUN
@@ -85,6 +91,9 @@ def plain_gains(
         return columns, runs.T.copy().sum(axis=1) + surplus[whole:].sum(axis=0)
 
     gains, lost = np.zeros(model.n_candidates), np.zeros(model.n_candidates)
+    if capacities and site_prices is not None:
+        with np.errstate(over="ignore"):
+            gains += site_prices * capacities.room
     columns = np.arange(model.n_candidates) if columns is None else columns
     for at, part in scan_costs(
         model, block_gains, np.flatnonzero(prices > 0), columns, cutoff, meter

@@ -69,10 +69,10 @@ class Fields:
         require(cutoff >= 0, "The proof is damaged: its cutoff must be 0 or more.")
         return cutoff
 
-    def prices(self, name: str, *rows: int | None) -> Array:
-        """A client with no weight need not be served, so it can have no price."""
+    def prices(self, name: str, *rows: int | None, priced: Array | None = None) -> Array:
+        """A client with no weight need not be served, so it has no price unless `priced` says so."""
         prices = self.amounts(name, *rows, self._model.n_clients)
-        weightless = np.diff(self._model.groups.matrix.indptr) == 0
+        weightless = np.diff(self._model.groups.matrix.indptr) == 0 if priced is None else ~priced
         require(not prices[..., weightless].any(), "The proof prices a client with no weight.")
         return prices
 

@@ -60,9 +60,10 @@ def opened_by(model: Model, plan: Evaluation) -> Source:
 
 
 def recount(
-    model: Model, opened: Source, labels: Array, claimed: Array, first_row: int, costs: Floats
+    model: Model, plan: Evaluation, labels: Array, claimed: Array, first_row: int
 ) -> Floats:
-    """`group_sums` for the claimed `costs`, once every label and distance is found right."""
+    """`group_sums` for the plan's claimed costs, once every label and distance is found right."""
+    opened, costs = opened_by(model, plan), claimed_costs(plan, model)
     require(
         labels.shape == claimed.shape == (model.n_clients,)
         and labels.dtype.kind in "iu"
@@ -80,18 +81,56 @@ def recount(
         slots = labels[rows] - columns.start
         here = np.flatnonzero((slots >= 0) & (slots < block.shape[1]))
         assigned[rows][here] = block[here, slots[here]]
-    assigned = np.where(reaches, assigned, np.where(labels == -1, nearest, np.nan))
     # On a sphere, rounding is relative to its radius rather than to the distance.
     on_sphere = isinstance(opened, PointSource) and opened.metric in ("haversine", "cosine")
     noise = 1e-14 * opened.longest if on_sphere else 0.0
-    right = np.isclose(assigned, nearest, TOLERANCE, noise)
-    right &= np.isclose(claimed, nearest, TOLERANCE, noise)
+    if model.capacities:
+        lengths, fault = _under_capacities(model, plan, labels, assigned, nearest, noise), "own"
+    else:
+        require(plan.loads is None, "The result has loads, but the problem has no capacities.")
+        assigned = np.where(reaches, assigned, np.where(labels == -1, nearest, np.nan))
+        lengths, fault = nearest, "nearest"
+        lengths[~np.isclose(assigned, nearest, TOLERANCE, noise)] = np.nan
+    right = np.isclose(claimed, lengths, TOLERANCE, noise)
     require(
-        right.all(), f"Client {first_row + right.argmin()} is not listed with its nearest centre."
+        right.all(), f"Client {first_row + right.argmin()} is not listed with its {fault} centre."
     )
     # On a sphere the claim stands, but not for coverage, which jumps at its radius.
-    lengths = claimed.copy() if noise and not model.pair_cost.within else nearest
+    lengths = claimed.copy() if noise and not model.pair_cost.within else lengths
     return group_sums(model, lengths, costs)
+
+
+def _under_capacities(
+    model: Model, plan: Evaluation, labels: Array, assigned: Floats, nearest: Floats, noise: float
+) -> Floats:
+    """Each client's distance, once everyone is found to be placed and no site to be overloaded."""
+    assert model.capacities is not None
+    lengths = np.where(labels == -1, np.inf, assigned)
+    placed = (
+        (labels >= 0) & (labels < model.k) & ((lengths < np.inf) | bool(model.pair_cost.within))
+    )
+    lost = ~placed & (model.must_be_served | (labels != -1))
+    require(not lost.any(), f"Client {lost.argmax()} is not assigned to a centre that it reaches.")
+    order = np.argsort(labels)
+    parts = np.split(model.capacities.usage[order], labels[order].searchsorted(np.arange(model.k)))
+    loads, centers = np.array([math.fsum(part) for part in parts[1:]]), np.asarray(plan.centers)
+    sizes = model.capacities.sizes[centers]
+    slot = (over := loads > model.capacities.room[centers] * (1 + 1e-14)).argmax()
+    require(
+        not over.any(),
+        f"Site {centers[slot]} has a load of {loads[slot]:,.15g}, above its capacity of {sizes[slot]:,.15g}.",
+    )
+    require(
+        _agree(plan.loads, loads) and _agree(plan.capacities, sizes),
+        "The loads or capacities are not those of the plan.",
+    )
+    detours = np.asarray(plan.detours, float)
+    require(
+        detours.shape == lengths.shape
+        and np.allclose(nearest + detours, lengths, TOLERANCE, 2 * noise),
+        "The detours are not those of the plan.",
+    )
+    return lengths
 
 
 def claimed_costs(plan: Evaluation, model: Model) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._model.model import Model
 from .._model.proof import Proof
-from . import boxes, contraction, cuts, parts, tree
+from . import boxes, contraction, cuts, knapsacks, parts, tree
 from .dual import heaviest_weights
 from .fields import Fields
 from .measures import plain_costs
@@ -41,6 +41,7 @@ _KINDS = {
     "tree": (tree.ARRAYS, tree.tree_bound, False),
     "parts": (parts.ARRAYS, parts.parts_bound, False),
     "cuts": (cuts.ARRAYS, cuts.cuts_bound, False),
+    "knapsacks": (knapsacks.ARRAYS, knapsacks.knapsacks_bound, False),
     "separation": (("clients",), _separation_bound, True),
     "boxes": (boxes.ARRAYS, boxes.boxes_bound, None),
 }

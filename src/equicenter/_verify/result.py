@@ -28,7 +28,7 @@ from .._model.result import (
 from .._runtime.arrays import Array, Floats
 from .bound import Claims, proven_bound
 from .meter import Meter
-from .plan import TOLERANCE, check_group_costs, claimed_costs, opened_by, recount, require
+from .plan import TOLERANCE, check_group_costs, recount, require
 
 _PAPER_METHODS = ("epas", "closure", "projection", "leader_search")
 _SAME = 1e-10  # A claim this near to what was rechecked is returned as it stands.
@@ -103,7 +103,8 @@ def check_fewest(model: Model, found: Fewest, meter: Meter) -> None:
     model = replace(model, opening=replace(model.opening, k=least - 1))
     if fewer.within != model.pair_cost.within:  # A client with no route costs more than any target.
         require(not model.pair_cost.within, "The proof for one centre fewer is of another problem.")
-        model, goal = replace(model, pair_cost=Coverage(within=1, limit=sys.float_info.max)), 0.0
+        routes = Coverage(within=1, limit=sys.float_info.max)
+        model, goal = replace(model.uncapacitated(), pair_cost=routes), 0.0
     claims, slack = [(None, None, fewer.certificate.prices)], TOLERANCE * fewer.certificate.bound
     proven = proven_bound(
         InMemory(model), fewer.certificate, claims, fewer.proof, goal, slack + 1e-300, meter
@@ -140,9 +141,7 @@ def _check_plan(
     block: Model, first_row: int, claims: Claims, plan: Evaluation
 ) -> tuple[Floats, Loads]:
     labels, distances = np.asarray(claims[0]), np.asarray(claims[1])
-    costs = recount(
-        block, opened_by(block, plan), labels, distances, first_row, claimed_costs(plan, block)
-    )
+    costs = recount(block, plan, labels, distances, first_row)
     return costs, Loads.of(labels, block.groups.people, block.k)
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._evaluate import with_centers
 from .._model.errors import InputError
 from .._model.sources import as_dense
 from .._runtime.arrays import Floats
 from .._runtime.budget import Budget
+from .._score import with_centers
 from .._solver.continuous.medoid_bound import prove_by_medoids
 from .._solver.continuous.method import place
 from .._solver.continuous.placement import Placement

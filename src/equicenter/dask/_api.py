@@ -38,6 +38,8 @@ def solve(
     unreachable_cost: float | None = None,
     within: float | None = None,
     aversion: float | None = None,
+    capacity: None = None,
+    usage: None = None,
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT,
     seed: int = 0,
@@ -48,7 +50,8 @@ def solve(
     """Choose k of `candidates` for the rows of a Dask data frame, with a bound for all of them.
 
     The keywords are those of `Problem.from_points` and `equicenter.solve`, except that
-    `features`, `groups`, `group_weights` and `weights` name columns of the frame.
+    `features`, `groups`, `group_weights` and `weights` name columns of the frame, and that
+    `capacity` and `usage` are refused.
 
     scheduler
         A `distributed.Client`, a scheduler's address, or ``"local"`` for workers on this
@@ -59,6 +62,7 @@ def solve(
     The result's `labels`, `distances` and `certificate.prices` are lazy Dask arrays, with a
     chunk per partition. Raises `ConnectionError` if the cluster does not answer.
     """
+    _refuse_capacities(capacity, usage)
     columns = find_columns(frame, features, groups, group_weights, weights)
     rules = _rules(
         columns, candidates, k, metric, p, z, keep, max_distance, unreachable_cost, within, aversion
@@ -91,6 +95,8 @@ def verify(
     unreachable_cost: float | None = None,
     within: float | None = None,
     aversion: float | None = None,
+    capacity: None = None,
+    usage: None = None,
     scheduler: Client | str | None = None,
 ) -> float:
     """`equicenter.verify` on a cluster. The keywords describe the problem as they do for `solve`.
@@ -100,6 +106,7 @@ def verify(
     """
     if not isinstance(result, Result):
         raise InputError(f"Expected a Result, not {type(result).__name__}. Pass what solve gave.")
+    _refuse_capacities(capacity, usage)
     columns = find_columns(frame, features, groups, group_weights, weights)
     rules = _rules(
         columns,
@@ -119,6 +126,14 @@ def verify(
         with sending_large_tasks():
             claims = client.compute(lazy_claims(spread, result))
         return recheck(spread, result, claims, Meter())[0]
+
+
+def _refuse_capacities(capacity: object, usage: object) -> None:
+    if capacity is not None or usage is not None:
+        raise InputError(
+            "capacity and usage do not work on Dask, since an assignment under capacities is not "
+            "a sum over partitions. Add the clients up by area, and use equicenter.solve."
+        )
 
 
 def _rules(columns: Columns, candidates: Any, *settings: Any) -> Model:

@@ -146,6 +146,7 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
     model, legend, path = stored.blocks.model, stored.legend, folder / CERTIFICATE_FILE
     labels: Any = None
     distances: Any = None
+    held: dict[str, Any] = {}
     numbers = sum(stored.blocks.rows) + model.n_candidates + model.n_groups
     arrays = read_arrays(
         path, _SPARE_BYTES + 16 * numbers + 8 * model.k * len(legend.axis_names or ())
@@ -164,7 +165,13 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
         assignments = _read_sheet(folder / ASSIGNMENTS_FILE)
         with damage_reported(folder / ASSIGNMENTS_FILE):
             labels = _labels(assignments, ids)
-            distances = np.nan_to_num(_numbers(assignments["distance"]), nan=np.inf, posinf=np.inf)
+            distances = _lengths(assignments["distance"])
+            if model.capacities:
+                held["detours"] = _lengths(assignments["detour"])
+        for name in ("loads", "capacities") if model.capacities else ():
+            held[name] = np.array(
+                [np.inf if size is None else size for size in record[name]], float
+            )
 
     ours = list(model.groups.names)
     library_name = dict(zip(legend.group_names(ours), ours, strict=True))
@@ -189,21 +196,22 @@ def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Resu
         certificate=certificate,
         proof=_stored_proof(folder, record),
         **stated,
+        **held,
     )
 
 
 def _certificate(arrays: dict[str, Any]) -> Certificate:
     numbers = (float(arrays["cutoff"]), float(arrays["bound"]), float(arrays.get("shift", 0)))
-    return Certificate(
-        arrays["group_multipliers"].astype(float), arrays["prices"].astype(float), *numbers
-    )
+    duals = arrays["group_multipliers"].astype(float), arrays["prices"].astype(float)
+    site_prices = arrays["site_prices"].astype(float) if "site_prices" in arrays else None
+    return Certificate(*duals, *numbers, site_prices)
 
 
 def _stored_fewest(folder: Path, record: dict[str, Any], result: Result, model: Model) -> Fewest:
     """The result for one centre fewer has its own bound only. Its other fields are not read."""
     fewer, path = record.get("one_fewer"), folder / ONE_FEWER_FILE
     if fewer is not None:
-        numbers = model.n_clients + model.n_groups
+        numbers = model.n_clients + model.n_candidates + model.n_groups
         arrays = read_arrays(path, MOST_PROOF_BYTES + _SPARE_BYTES + 8 * numbers)
         parts = {n.removeprefix("proof_"): a for n, a in arrays.items() if n.startswith("proof_")}
         proof = fewer["proof"] and Proof(fewer["proof"]["kind"], parts)
@@ -237,6 +245,10 @@ def _read_sheet(path: Path) -> pa.Table:
 
 def _numbers(column: pa.ChunkedArray) -> np.ndarray:
     return np.asarray(pc.cast(column, pa.float64(), safe=False))
+
+
+def _lengths(column: pa.ChunkedArray) -> np.ndarray:
+    return np.nan_to_num(_numbers(column), nan=np.inf, posinf=np.inf)
 
 
 def _close(claimed: Any, actual: Any) -> bool:

@@ -41,6 +41,8 @@ def plan_record(plan: Evaluation, legend: Legend) -> dict[str, Any]:
         "unit": legend.unit,
     }
     record |= {name: getattr(plan, name) for name in ("within", "aversion") if getattr(plan, name)}
+    if plan.loads is not None:
+        record |= {"loads": plan.loads, "capacities": plan.capacities}
     points = legend.center_points(plan)
     if points is not None:
         record |= {"axes": list(legend.axis_names), "center_points": points.tolist()}

@@ -63,7 +63,9 @@ def save_result(
 
 
 def _certificate_arrays(result: Result) -> dict[str, Any]:
-    stated = vars(result.certificate).items()
+    stated = (
+        (name, value) for name, value in vars(result.certificate).items() if value is not None
+    )
     return {name: np.asarray(value) for name, value in stated if name != "shift" or value}
 
 

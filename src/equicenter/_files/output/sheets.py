@@ -63,6 +63,8 @@ def plan_sheets(plan: Evaluation, legend: Legend) -> dict[str, pa.Table]:
     sheets = {CENTERS_FILE: _centers(plan, legend, ids), GROUPS_FILE: _groups(plan, legend)}
     if legend.client_ids is not None:
         columns = assignment_columns(legend.client_ids.array, ids, plan.labels, plan.distances)
+        if plan.detours is not None:
+            columns["detour"] = pa.array(plan.detours, mask=np.isinf(plan.detours))
         sheets[ASSIGNMENTS_FILE] = sheet(columns)
     return sheets
 
@@ -82,6 +84,9 @@ def _centers(plan: Evaluation, legend: Legend, ids: Names) -> pa.Table:
     columns["kept"] = legend.is_kept(plan)
     if (served := legend.served(plan)) is not None:
         columns["clients"], columns["weight"] = served
+    if plan.loads is not None and plan.capacities is not None:
+        columns["load"] = plan.loads
+        columns["capacity"] = pa.array(plan.capacities, mask=np.isinf(plan.capacities))
     if (points := legend.center_points(plan)) is not None:
         for name, values in zip(legend.axis_names, points.T, strict=True):
             columns[f"{name}_coordinate" if name in columns else name] = values

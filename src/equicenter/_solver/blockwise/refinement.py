@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..._distances import distances_of
-from ..._evaluate import evaluation, score
 from ..._model.blocks import Blocks, Loads, add_up
 from ..._model.errors import InfeasibleError, Keyword, UndecidedError
 from ..._model.model import Model
 from ..._model.result import Evaluation, relative_gap
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget, Stop
+from ..._score import evaluation, score
 from ..covering.feasibility import OR_PRICE_NO_ROUTE, undecided
 from ..driver import Request, note_if_unbounded
 from ..incumbent import Incumbent, Tally

@@ -14,11 +14,11 @@ from scipy import sparse
 
 from ..._distances import distances_between
 from ..._distances.points import embed
-from ..._evaluate import with_centers
 from ..._model.blocks import Blocks, Check
 from ..._model.memory import require_memory
 from ..._model.model import Model
 from ..._runtime.arrays import Floats, Ints
+from ..._score import with_centers
 from ..reduction.aggregation import aggregate
 
 MOST_POOLED = 2**18

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._evaluate import with_centers
 from ..._model.sources import as_dense
 from ..._runtime.arrays import Floats
 from ..._runtime.sampling import draw
 from ..._runtime.threads import single_blas
+from ..._score import with_centers
 from ..discrete import optimise
 from ..incumbent import Incumbent
 from ..reduction.aggregation import Aggregation

@@ -234,9 +234,13 @@ def _blend(average: Floats, latest: Floats, share: float) -> None:
 
 @kernel
 def finish_step(relaxation: Relaxation, dual: DualState, work: int) -> None:
+    conclude_step(relaxation, dual, _measure(relaxation, dual.trial, dual.latest), work)
+
+
+@kernel
+def conclude_step(relaxation: Relaxation, dual: DualState, value: float, work: int) -> None:
     """Fold the trial's subgradient into the average, and move there if it is better."""
     best, trial, average, latest, control = dual
-    value = _measure(relaxation, trial, latest)
     control[WORK] = work + 8 * len(trial.u) + len(trial.gains) + 2 * len(relaxation.weights[0].ids)
     old_old, old_new, new_new = 0.0, 0.0, 0.0
     for p in range(len(trial.u)):

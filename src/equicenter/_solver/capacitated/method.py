@@ -1,0 +1,248 @@
+"""The methods "auto" and "local" with capacities.
+
+The problem without them comes first: its bound holds, and its plan may fit. Then the root's dual
+guides a search by parts, while whole knapsacks and, on small problems, a tree raise the bound.
+"""
+
+import copy
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._model.defaults import TIME_LIMIT
+from ..._model.errors import InfeasibleError
+from ..._model.groups import build_groups
+from ..._model.model import Model
+from ..._model.opening import OpeningRule
+from ..._model.pair_cost import PairCost
+from ..._model.result import Evaluation
+from ..._model.sources import TableSource
+from ..._runtime.arrays import Ints
+from ..._runtime.budget import Budget
+from ..._runtime.threads import together
+from .. import kolm_pollak
+from ..covering.k_center import is_k_center
+from ..driver import Request
+from ..incumbent import Incumbent
+from ..listed import optimise_listed
+from ..reduction.neighbor_lists import TooManyPairs
+from . import shortage
+from .assignment import by_market, filled, near_sites, offer, shorten_trips
+from .closing import Closing
+from .decision import hold_everyone, solve_k_center
+from .instance import listable
+from .pricing import Root
+
+_RELAXED_GAP, _RELAXED_RADIUS_GAP = 0.02, 0.1
+_RELAXED_TIME = 0.3  # Of what is left, unless its plan fits.
+_EARLY_STALL = 1e-3
+_MOST_WORKING_SETS = 6
+
+
+def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> None:
+    model, budget, bound = incumbent.model, incumbent.budget, request.method == "auto"
+    shortage.refuse_plain_shortage(model)
+    start = request.first_centers(model)
+    with budget.until_stopped():
+        bound &= _choose_shift(incumbent, rng, start)
+        if isinstance(given := request.start, Evaluation) and given.loads is not None:
+            _offer_earlier(incumbent, given, start)
+        _optimise(incumbent, rng, start, bound=bound, exact=request.exact and bound)
+    if not len(incumbent.plan):
+        raise shortage.undecided("time ran out or the run was interrupted")
+    with budget.overtime():
+        shorten_trips(incumbent)
+
+
+def assign_to(model: Model, plan: Ints) -> Ints:
+    """A good assignment to these ascending sites, for `evaluate`."""
+    assert model.capacities is not None
+    labels = listable(model, None).nearest(np.arange(model.n_clients), plan).labels
+    if model.capacities.hold(plan, labels):
+        return labels
+    sited = replace(model, opening=OpeningRule(len(plan))).among(plan)
+    result = Request(gap=0.0, time_limit=float(TIME_LIMIT), exact=False).run(solve, sited)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result.labels
+
+
+def _offer_earlier(incumbent: Incumbent, given: Evaluation, start: Ints) -> None:
+    if (
+        len(start) == given.k == incumbent.model.k
+        and len(given.labels) == incumbent.model.n_clients
+    ):
+        plan = np.sort(start)
+        if np.array_equal(plan, given.centers):  # type: ignore[arg-type]
+            incumbent.offer_assigned(plan, given.labels)
+
+
+def _can_bind(model: Model) -> bool:
+    assert model.capacities is not None
+    weightless = model.must_be_served & (model.groups.heaviest == 0)
+    return bool(model.capacities.room.min() < model.capacities.usage.sum() or weightless.any())
+
+
+def _choose_shift(incumbent: Incumbent, rng: np.random.Generator, start: Ints) -> bool:
+    """For steep Kolm-Pollak costs, by k-center. Returns whether they can be bounded."""
+    model, aversion = incumbent.model, incumbent.model.pair_cost.aversion or 0
+    if aversion * model.longest <= kolm_pollak.IN_RANGE or not _can_bind(model):
+        return True
+    each = build_groups(model.n_clients, "each", None, 1.0 * (model.groups.heaviest > 0), "mean")
+    gap = min(kolm_pollak.IN_RANGE / (aversion * model.longest), 0.2)
+    plain = replace(model, pair_cost=PairCost(), groups=each)
+    longest = Incumbent(plain, incumbent.budget, gap, name="longest trip:")
+    with incumbent.budget.until_stopped():
+        _optimise(longest, rng, start, bound=True, exact=False)
+    if longest.nearest is not None:
+        incumbent.shift_to(longest.cost or 1 / aversion)
+        incumbent.offer_assigned(longest.plan, longest.nearest.labels)
+    if (
+        isinstance(model.source, TableSource)
+        or aversion * longest.cost < kolm_pollak.MOST_STEEPNESS
+    ):
+        return True
+    incumbent.notes.append(kolm_pollak.TOO_STEEP)
+    return False
+
+
+def _optimise(
+    incumbent: Incumbent, rng: np.random.Generator, start: Ints, *, bound: bool, exact: bool
+) -> None:
+    model, relax = incumbent.model, partial(_relaxed, incumbent, start=start, bound=bound)
+    if not _can_bind(model):
+        relaxed = relax(rng, exact=exact, share=1.0)
+        incumbent.notes += relaxed.notes
+        return
+    relaxed = relax(copy.deepcopy(rng), exact=False, share=_RELAXED_TIME, rough=True)
+    if incumbent.cost <= relaxed.cost and not incumbent.settled:
+        relaxed = relax(rng, exact=exact, share=1 - _RELAXED_TIME)
+        if incumbent.cost <= relaxed.cost and relaxed.done:
+            return
+    if incumbent.settled:
+        return
+    if not len(incumbent.plan):
+        with incumbent.phase("feasibility"):
+            _find_a_plan(incumbent, relaxed.plan, rng)
+    if incumbent.settled or incumbent.cost == 0:
+        return
+    try:
+        if is_k_center(model):
+            with incumbent.phase("capacitated k-center"):
+                solve_k_center(incumbent, rng, exact=exact, bound=bound)
+        else:
+            root = _solve_root(incumbent, relaxed, rng, bound=bound)
+            Closing(incumbent, root, rng, bound=bound).run(exact=exact)
+    except TooManyPairs:
+        incumbent.notes.append(
+            "The search ended because its lists outgrew their limit. Merge clients."
+        )
+
+
+def _relaxed(
+    incumbent: Incumbent,
+    rng: np.random.Generator,
+    start: Ints,
+    *,
+    bound: bool,
+    exact: bool,
+    share: float,
+    rough: bool = False,
+) -> Incumbent:
+    """Solve without capacities, in this share of the time, and pass on the bound and the plan."""
+    model, budget = incumbent.model, incumbent.budget
+    relaxed = Incumbent(model.uncapacitated(), budget, name="no capacities:")
+    relaxed.aim_as(incumbent)
+    if rough:
+        relaxed.gap = max(relaxed.gap, _RELAXED_RADIUS_GAP if is_k_center(model) else _RELAXED_GAP)
+    elif share == 1:
+        relaxed.progress = incumbent.progress
+    budget.reserve = (1 - share) * budget.remaining if budget.remaining < math.inf else 0.0
+    try:
+        with budget.until_stopped():
+            optimise_listed(relaxed, rng, start, bound=bound, exact=exact)
+    except InfeasibleError as error:
+        reason = error.reason + " That is before capacities, which may need more." * (share < 1)
+        raise InfeasibleError(
+            reason, error.clients, error.least_k if share == 1 else None
+        ) from None
+    finally:
+        budget.reserve = 0.0
+        budget.timed_out &= budget.remaining <= 0 or share == 1
+    if relaxed.model.pair_cost.shift != model.pair_cost.shift:
+        incumbent.shift_to(relaxed.model.pair_cost.shift)
+    if len(plan := relaxed.plan):
+        clock = budget if len(incumbent.plan) else Budget()  # A first plan is worth an overrun.
+        nearest = listable(model, clock).nearest(np.arange(model.n_clients), plan).labels
+        assert model.capacities is not None
+        fits = model.capacities.hold(plan, nearest)
+        incumbent.offer_assigned(
+            plan, nearest if fits else filled(model, plan, 0 * nearest - 1, clock)
+        )
+    incumbent.take_bounds(relaxed)
+    return relaxed
+
+
+def _find_a_plan(incumbent: Incumbent, plan: Ints, rng: np.random.Generator) -> None:
+    """The smallest sites of `plan` give way to the largest others, more of them each time."""
+    model, budget = incumbent.model, incumbent.budget
+    assert model.capacities is not None
+    room, total = model.capacities.room, model.capacities.usage.sum()
+    own = np.setdiff1d(plan, model.opening.kept)
+    own, others = own[np.argsort(room[own], kind="stable")], np.setdiff1d(np.argsort(room), plan)
+    others = others[np.argsort(-room[others], kind="stable")][: len(own)]
+    gained = np.append(0, (room[others] - room[own[: len(others)]]).clip(0).cumsum())
+    counts = (room[plan].sum() + gained).searchsorted(total * np.array([1, 1.05, 1.2, np.inf]))
+    for count in np.unique(np.minimum(counts, gained.argmax())):
+        sites = np.union1d(np.setdiff1d(plan, own[:count]), others[:count])
+        if incumbent.offer_assigned(
+            sites, filled(model, sites, np.full(model.n_clients, -1), budget)
+        ):
+            return
+    hold_everyone(incumbent, rng)
+
+
+def _solve_root(
+    incumbent: Incumbent, relaxed: Incumbent, rng: np.random.Generator, *, bound: bool
+) -> Root:
+    """The linear program's bound. Meanwhile another core assigns the clients to the first plan."""
+    model, budget = incumbent.model, incumbent.budget
+    multipliers = 0.7 * relaxed.certificate.group_multipliers + 0.3 / model.n_groups
+    root = Root(incumbent, relaxed.plan, multipliers, rng)
+    first = near_sites(
+        model, listable(model, budget), incumbent.plan, root.instance.rows, root.cutoff
+    )
+
+    def ascend() -> None:
+        for _ in range(_MOST_WORKING_SETS):
+            while not (root.stalled(_EARLY_STALL) or root.dual.value >= incumbent.target):
+                root.epoch()
+                root.lengthen()
+            if root.has_all_candidates:
+                return
+            root.prove()
+            if root.dual.value - incumbent.lower_bound < 2 * _EARLY_STALL * incumbent.cost:
+                return
+            root.take_in_candidates(incumbent.plan)
+
+    solutions = []
+    with incumbent.phase("capacitated bound", "stalled", root.sizes):
+        with budget.until_stopped():
+            together(
+                lambda task: task(),
+                [
+                    ascend,
+                    lambda: solutions.append(
+                        by_market(first, np.ones(model.k), multipliers, rng, budget)
+                    ),
+                ],
+            )
+        with budget.overtime():
+            for solution in solutions:
+                offer(incumbent, first, solution, budget)
+            if bound:
+                root.prove()
+    budget.check()
+    return root
