@@ -12,7 +12,8 @@ which is the certificate. Whole ones give more, as a proof.
     instance      the clients' lists of near sites, on which all the rest works
     knapsack      one site's gain
     dual          the volume algorithm
-    pricing       the certificate on the full input, and growing the lists
+    root          that dual for the whole problem, on lists that grow
+    pricing       the certificate, on the full input
     annealing     an assignment for a plan
     diving        from the dual to a plan
     tatonnement   a plan and prices by another way, where sites have many clients each

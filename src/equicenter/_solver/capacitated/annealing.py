@@ -26,6 +26,7 @@ _COOLING = 0.05  # The last temperature, as a share of the first.
 _QUENCH_EPOCHS = 60  # At most, in which penalties rise ever faster.
 _RISE = 0.05  # Of a penalty, per sweep.
 _FALL = 0.3  # Of the rise.
+_LEEWAY = 0.003  # Of the cost, by which a centre's move may raise it beyond the blend.
 _FINE = 1e6  # For a client who must be placed and is not, in typical clients' costs.
 
 
@@ -140,9 +141,13 @@ def _run(instance: Instance, state: _State, scale: float, schedule: Floats) -> i
         for _ in range(_SWEEPS):
             _sweep(instance.usage, state, temperature)
             _record(instance, state, scale)
+            overload, count = 0.0, 0
+            for excess in state.excess:
+                overload, count = overload + max(excess, 0.0), count + (excess > 0)
             for slot in range(len(state.plan)):
-                if state.excess[slot] > 0:
-                    penalties[slot] += rise * (penalties[slot] + 0.2 * unit)
+                if state.excess[slot] > 0:  # A large overload must outbid its neighbours' small ones.
+                    share = min(state.excess[slot] * count / overload, 3.0)
+                    penalties[slot] += rise * share * (penalties[slot] + 0.2 * unit)
                 else:
                     penalties[slot] *= 1 - fall
     return len(schedule)
@@ -270,11 +275,32 @@ def _move_centers(instance: Instance, state: _State, temperature: float) -> None
                     value += temperature * math.log(-math.log(draw))
                     if value < least:
                         least, new = value, site
-        is_open[old], is_open[new], plan[slot] = False, True, new
-        if new != old:
-            for entry in entries(instance.by_site.starts, new):
-                if slots[instance.by_site.ids[entry]] == slot:
-                    state.paid[instance.by_site.ids[entry]] = instance.by_site.value[entry]
+        if new != old and _recenter(instance, state, slot, new):
+            is_open[old], is_open[new] = False, True
+
+
+@kernel
+def _recenter(instance: Instance, state: _State, slot: int, site: int) -> bool:
+    """Unless that harms a group which the multipliers overlook. Returns whether it did."""
+    (starts, clients, costs), rows = instance.by_site, instance.weights.by_client
+    changes, worst, blended = np.zeros(len(state.totals)), 0.0, 0.0
+    for entry in entries(starts, site):
+        p = clients[entry]
+        if state.slots[p] == slot:
+            for item in entries(rows.starts, p):
+                changes[rows.ids[item]] += rows.value[item] * (costs[entry] - state.paid[p])
+    for g in range(len(changes)):
+        worst, blended = max(worst, state.totals[g]), blended + state.multipliers[g] * changes[g]
+    for g in range(len(changes)):
+        if state.totals[g] + changes[g] > worst * (1 + _LEEWAY) + max(blended, 0.0):
+            return False
+    state.plan[slot] = site
+    for g in range(len(changes)):
+        state.totals[g] += changes[g]
+    for entry in entries(starts, site):
+        if state.slots[clients[entry]] == slot:
+            state.paid[clients[entry]] = costs[entry]
+    return True
 
 
 @kernel

@@ -59,22 +59,12 @@ def offer(incumbent: Incumbent, instance: Instance, solution: Solution, budget: 
     return incumbent.offer_assigned(plan, labels)
 
 
-def by_market(
-    instance: Instance,
-    shares: Floats,
-    multipliers: Floats,
-    rng: np.random.Generator,
-    budget: Budget,
-) -> Solution:
-    """A plan near these shares of the sites, and prices; then an assignment by annealing."""
-    market = Market(instance, shares, multipliers, budget)
-    plan, scale = (
-        market.dive(rng),
-        (market.cost or instance.weights.heaviest.mean()) / len(instance.rows),
-    )
-    return anneal(
-        instance, plan, market.prices, market.multipliers, scale, _HEAT, _EPOCHS, rng, budget
-    )
+def by_market(market: Market, rng: np.random.Generator) -> Solution:
+    """The market's plan and prices, then an assignment by annealing."""
+    instance, plan = market.instance, market.dive(rng)
+    scale = (market.cost or instance.weights.heaviest.mean()) / len(instance.rows)
+    start = plan, market.prices, market.multipliers, scale, _HEAT, _EPOCHS
+    return anneal(instance, *start, rng, market.budget)
 
 
 def shorten_trips(incumbent: Incumbent) -> None:

@@ -102,7 +102,9 @@ class Decision:
             self._refuted = Node(None, False, dual.value, np.ones(1), dual.best.prices.copy())
             return True
         goal = max(min(search.cost(search.current)[1], 1 + 2 * self._guide.value), 1e-3)
-        for found in together(lambda task: task(), search.tasks(self._guide, goal)):
+        for found in together(
+            lambda task: task(), search.tasks(self._guide.best, self._guide.shares.copy(), goal)
+        ):
             if (new := search.take(found)) is not None:
                 self._offer(new)
         if branch and self._is_complete and self._free.size <= MOST_PAIRS and not self.found:

@@ -37,8 +37,7 @@ class Instance(NamedTuple):
 
     @property
     def is_crowded(self) -> bool:
-        """With so many clients to a site, it matters little that each is assigned whole."""
-        return len(self.rows) > 60 * self.k
+        return is_crowded(len(self.rows), self.k)
 
     def owners(self) -> Ints:
         """The client of each entry of `by_client`."""
@@ -81,6 +80,11 @@ class Solution(NamedTuple):
     plan: Ints  # Sites.
     slots: Ints  # Per client: a position in `plan`, or UNPLACED.
     paid: Floats  # Per client: the cost of its pair, or `beyond`.
+
+
+def is_crowded(n_clients: int, k: int) -> bool:
+    """With so many clients to a site, it matters little that each is assigned whole."""
+    return n_clients > 60 * k
 
 
 def taken_rows(lists: Ragged, rows: Ints) -> Ragged:

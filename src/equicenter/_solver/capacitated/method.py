@@ -19,8 +19,9 @@ from ..._model.opening import OpeningRule
 from ..._model.pair_cost import PairCost
 from ..._model.result import Evaluation
 from ..._model.sources import TableSource
-from ..._runtime.arrays import Ints
+from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget
+from ..._runtime.sampling import draw
 from ..._runtime.threads import together
 from .. import kolm_pollak
 from ..covering.k_center import is_k_center
@@ -32,13 +33,14 @@ from . import shortage
 from .assignment import by_market, filled, near_sites, offer, shorten_trips
 from .closing import Closing
 from .decision import hold_everyone, solve_k_center
-from .instance import listable
-from .pricing import Root
+from .instance import is_crowded, listable
+from .root import Root
+from .tatonnement import Market
 
 _RELAXED_GAP, _RELAXED_RADIUS_GAP = 0.02, 0.1
 _RELAXED_TIME = 0.3  # Of what is left, unless its plan fits.
-_EARLY_STALL = 1e-3
-_MOST_WORKING_SETS = 6
+_MARKET_SITES = 3  # Per centre.
+_FIRST_WORK = 4e9  # On the bound, before the search begins.
 
 
 def solve(incumbent: Incumbent, request: Request, rng: np.random.Generator) -> None:
@@ -133,8 +135,7 @@ def _optimise(
             with incumbent.phase("capacitated k-center"):
                 solve_k_center(incumbent, rng, exact=exact, bound=bound)
         else:
-            root = _solve_root(incumbent, relaxed, rng, bound=bound)
-            Closing(incumbent, root, rng, bound=bound).run(exact=exact)
+            _solve_root(incumbent, relaxed, rng, bound=bound, exact=exact)
     except TooManyPairs:
         incumbent.notes.append(
             "The search ended because its lists outgrew their limit. Merge clients."
@@ -205,44 +206,59 @@ def _find_a_plan(incumbent: Incumbent, plan: Ints, rng: np.random.Generator) -> 
 
 
 def _solve_root(
-    incumbent: Incumbent, relaxed: Incumbent, rng: np.random.Generator, *, bound: bool
-) -> Root:
-    """The linear program's bound. Meanwhile another core assigns the clients to the first plan."""
-    model, budget = incumbent.model, incumbent.budget
-    multipliers = 0.7 * relaxed.certificate.group_multipliers + 0.3 / model.n_groups
-    root = Root(incumbent, relaxed.plan, multipliers, rng)
-    first = near_sites(
-        model, listable(model, budget), incumbent.plan, root.instance.rows, root.cutoff
-    )
+    incumbent: Incumbent, relaxed: Incumbent, rng: np.random.Generator, *, bound: bool, exact: bool
+) -> None:
+    model, budget, certificate = incumbent.model, incumbent.budget, relaxed.certificate
+    rows = np.flatnonzero(model.must_be_served)
+    multipliers = 0.7 * certificate.group_multipliers + 0.3 / model.n_groups
+    radii, sites = _first_radii(relaxed)[rows], _first_sites(incumbent, relaxed.plan, rng)
+    first = near_sites(model, listable(model, budget), sites, rows, 1.01 * incumbent.cost)
+    market = Market(first, 1.0 * np.isin(sites, relaxed.plan), multipliers, budget)
+    with incumbent.phase("site prices"):
+        market.settle()
+        if len(sites) == model.n_candidates and first.is_crowded:
+            radii, multipliers = market.radii(), market.multipliers.copy()
+    root, solutions = Root(incumbent, relaxed.plan, radii, multipliers, rng), []
 
     def ascend() -> None:
-        for _ in range(_MOST_WORKING_SETS):
-            while not (root.stalled(_EARLY_STALL) or root.dual.value >= incumbent.target):
-                root.epoch()
-                root.lengthen()
-            if root.has_all_candidates:
-                return
-            root.prove()
-            if root.dual.value - incumbent.lower_bound < 2 * _EARLY_STALL * incumbent.cost:
-                return
-            root.take_in_candidates(incumbent.plan)
+        while not (root.is_settled or root.work > _FIRST_WORK):
+            root.epoch(prove=bound)
 
-    solutions = []
-    with incumbent.phase("capacitated bound", "stalled", root.sizes):
-        with budget.until_stopped():
+    closing = Closing(incumbent, root, rng, bound=bound)
+    with budget.until_stopped():
+        with incumbent.phase("capacitated bound", "stalled", root.sizes):
             together(
-                lambda task: task(),
-                [
-                    ascend,
-                    lambda: solutions.append(
-                        by_market(first, np.ones(model.k), multipliers, rng, budget)
-                    ),
-                ],
+                lambda task: task(), [ascend, lambda: solutions.append(by_market(market, rng))]
             )
-        with budget.overtime():
-            for solution in solutions:
-                offer(incumbent, first, solution, budget)
-            if bound:
-                root.prove()
-    budget.check()
-    return root
+        offer(incumbent, first, solutions.pop(), budget)
+        with incumbent.phase("capacitated search", "no more gain", closing.sizes):
+            closing.run(exact=exact)
+    with budget.overtime():
+        for solution in solutions:
+            offer(incumbent, first, solution, budget)
+        if bound:
+            root.prove()
+
+
+def _first_radii(relaxed: Incumbent) -> Floats:
+    """Those of the certificate without capacities, where it has any, and else from its plan."""
+    model, certificate, near = relaxed.model, relaxed.certificate, relaxed.nearest
+    assert near is not None
+    paid = np.nan_to_num(model.pair_cost(near.first), posinf=0.0)
+    u, radii = model.groups.matrix @ certificate.group_multipliers, paid + paid.mean() / 2
+    priced = certificate.prices > 0
+    radii[priced] = np.minimum(certificate.prices[priced] / (u[priced] + 1e-300), 4 * radii[priced])
+    return radii
+
+
+def _first_sites(incumbent: Incumbent, plan: Ints, rng: np.random.Generator) -> Ints:
+    """Where sites are crowded, some more besides the plans: those nearest to typical clients."""
+    model = incumbent.model
+    assert model.capacities is not None
+    if not is_crowded(np.count_nonzero(model.must_be_served), model.k):
+        return incumbent.plan
+    if model.n_candidates <= _MARKET_SITES * model.k:
+        return np.arange(model.n_candidates)
+    typical = draw(model.capacities.usage, (_MARKET_SITES - 1) * model.k, rng)
+    others = incumbent.distances.nearest(typical, None).labels
+    return np.unique(np.concatenate([plan, incumbent.plan, others[others >= 0]]))

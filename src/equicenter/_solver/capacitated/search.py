@@ -15,8 +15,8 @@ from scipy.special import logsumexp, softmax
 
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget
+from ..lagrangian.volume import DualPoint
 from .annealing import anneal
-from .assignment import by_market
 from .diving import dive
 from .dual import Dual, suits_whole_knapsacks
 from .instance import UNPLACED, Instance, Solution, taken_rows
@@ -24,7 +24,7 @@ from .instance import UNPLACED, Instance, Solution, taken_rows
 _PART_SIZES = (6, 9, 13, 20, 30)  # Centres, in turn from round to round.
 _SOFTNESS = 0.004  # Of the cost: groups this far below the worst still count.
 _SITES_PER_CENTER = 12  # That a dive chooses among.
-_MARKET_SITES, _MANY_CENTERS = 3, 50
+_MANY_CENTERS = 50  # With more, and crowded, a dive on the whole problem takes too long.
 _AFRESH = 0.3  # The share of runs on the whole problem that keep no centre.
 _STEPS, _EPOCHS = 120, 30
 _HEATS, _NOISES = (0.03, 0.1, 0.3), (0.0, 0.3, 0.8)
@@ -60,26 +60,22 @@ class Search:
         """The clients who must be placed and are not, and what the worst group pays."""
         return int(np.isinf(solution.paid).sum()), float(self.totals(solution).max())
 
-    def tasks(self, dual: Dual, goal: float) -> list[Callable[[], Found]]:
+    def tasks(self, dual: DualPoint, scores: Floats, goal: float) -> list[Callable[[], Found]]:
         """One round. `goal` is about the cost of a good solution."""
         k, rng, totals = self.instance.k, self._rng, self.totals(self.current)
         self._softness = _SOFTNESS * goal
         behind = (totals - totals.max()) / self._softness
         self._leaning = (0.9 * self._leaning + 0.2 * behind).clip(-3)
-        self._logs = np.log(dual.best.multipliers + 1e-2 / len(totals)) + self._leaning
+        self._logs = np.log(dual.multipliers + 1e-2 / len(totals)) + self._leaning
         size, is_first = _PART_SIZES[(self.rounds - 1) % len(_PART_SIZES)], self.rounds == 0
+        is_first &= k < _MANY_CENTERS or not self.instance.is_crowded
         self.rounds += 1
-        scores = dual.shares + 1e-9 * dual.best.gains / goal
-        guide = _Guide(
-            self.current, dual.best.radii.copy(), dual.best.multipliers.copy(), scores, goal
-        )
+        guide = _Guide(self.current, dual.radii.copy(), dual.multipliers.copy(), scores, goal)
         if not is_first and 1.5 * size <= k:
             guide = guide._replace(multipliers=softmax(self._logs + behind))
             tasks = [partial(self._solve_part, guide, *part) for part in self._split(size)]
         else:
             tasks = [partial(self._solve_whole, guide, self._to_free(is_first)) for _ in range(2)]
-            if is_first and self.instance.is_crowded:
-                tasks = [tasks[0]] * (k < _MANY_CENTERS) + [partial(self._solve_by_market, guide)]
         return [partial(task, own) for task, own in zip(tasks, rng.spawn(len(tasks)), strict=True)]
 
     def _to_free(self, everything: bool) -> Ints:
@@ -139,13 +135,6 @@ class Search:
         part = self.instance.part(clients, self._sites_near(guide, clients, slots), len(slots))
         fixed = np.delete(guide.current.plan, freed)
         return self._solve(part, slots, guide, fixed, np.inf, rng)
-
-    def _solve_by_market(self, guide: _Guide, rng: np.random.Generator) -> Found:
-        instance, everyone = self.instance, np.arange(len(self.instance.rows))
-        sites = np.union1d(np.argsort(-guide.scores)[: _MARKET_SITES * instance.k], instance.kept)
-        part = instance.part(everyone, sites, instance.k)
-        solution = by_market(part, guide.scores[sites], guide.multipliers, rng, self._budget)
-        return part, np.arange(instance.k), solution
 
     def _solve_part(
         self, guide: _Guide, clients: Ints, slots: Ints, rng: np.random.Generator

@@ -29,18 +29,18 @@ class Market:
     def __init__(
         self, instance: Instance, shares: Floats, multipliers: Floats, budget: Budget
     ) -> None:
-        self._instance, self._budget, self._matrix = instance, budget, instance.matrix()
+        self.instance, self.budget, self._matrix = instance, budget, instance.matrix()
         self.multipliers = 0.9 * multipliers + 0.1 / len(multipliers)
         self._fixed = np.isin(np.arange(len(shares)), instance.kept) | (len(shares) == instance.k)
         self._shares = self._projected(shares)
         self.prices, self._last = np.zeros((2, len(shares)))
         self._paces = np.full(len(shares), _PRICE_STEP)
         self._point = DualPoint(*np.zeros((4, len(instance.rows))), np.zeros(len(shares)))
-        self.cost = 0.0
+        self._mean_prices, self.cost = np.zeros(len(instance.rows)), 0.0
 
     def _projected(self, shares: Floats) -> Floats:
         """The nearest shares between 0 and 1 that sum to k."""
-        free, wanted = shares[~self._fixed], self._instance.k - self._fixed.sum()
+        free, wanted = shares[~self._fixed], self.instance.k - self._fixed.sum()
         low, high = free.min(initial=0) - 1, free.max(initial=0)
         for _ in range(40):
             middle = (low + high) / 2
@@ -50,16 +50,17 @@ class Market:
         return np.where(self._fixed, 1.0, (shares - high).clip(0, 1))
 
     def _adjust(self, rates: Floats) -> None:
-        instance, point, (starts, sites, _) = self._instance, self._point, self._instance.by_client
+        instance, point, (starts, sites, _) = self.instance, self._point, self.instance.by_client
         loads, paid = np.empty(len(self.prices)), np.empty(len(starts) - 1)
         for rate in rates:
-            self._budget.check()
-            self._budget.spend(len(sites))
+            self.budget.check()
+            self.budget.spend(len(sites))
             point.u[:] = self._matrix @ self.multipliers
             _fill_demands(
                 instance.by_client, instance.usage, self._shares, self.prices, point, paid, loads
             )
             totals = self._matrix.T @ paid
+            self._mean_prices += 0.1 * (point.prices - self._mean_prices)
             self.cost = cost = float(self.multipliers @ totals) or self.cost
             cost = cost or float(instance.weights.heaviest.mean())
             excess = ((loads - instance.room) / (instance.room + 1e-300)).clip(-1, 1)
@@ -79,12 +80,18 @@ class Market:
             )
             self.multipliers /= self.multipliers.sum()
 
+    def settle(self) -> None:
+        if self._fixed.sum() < self.instance.k or self.instance.is_crowded:
+            self._adjust(np.geomspace(2, 0.2, _FIRST_STEPS).clip(0, 1))
+
+    def radii(self) -> Floats:
+        """Per client, its recent prices over its weight."""
+        u = self._matrix @ self.multipliers
+        return np.divide(self._mean_prices, u, out=np.zeros(len(u)), where=u > 0)
+
     def dive(self, rng: np.random.Generator) -> Ints:
         """Opens the sites a few at a time, and returns them."""
-        instance = self._instance
-        self._adjust(
-            np.geomspace(2, 0.3, _FIRST_STEPS * (self._fixed.sum() < instance.k)).clip(0, 1)
-        )
+        instance = self.instance
         while left := instance.k - int(self._fixed.sum()):
             free = np.flatnonzero(~self._fixed)
             self._fixed[
