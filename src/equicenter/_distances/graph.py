@@ -43,7 +43,9 @@ class GraphDistances(Distances):
         self._edges = source.edges
 
     def coordinates(self) -> Floats | None:
-        return self._landmark_distances if self.n_clients >= _LEAST_LOCATED_CLIENTS else None
+        """Only where distances are dear enough to be worth merging clients for."""
+        dear = self._table is None and self.n_clients >= _LEAST_LOCATED_CLIENTS
+        return self._landmark_distances if dear else None
 
     @cached_property
     def _landmark_distances(self) -> Floats | None:

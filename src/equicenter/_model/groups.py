@@ -65,7 +65,8 @@ class Groups:
         if count * width <= matrix.nnz:  # A dense tally is several times quicker.
             keys = (owners * width).repeat(np.diff(matrix.indptr)[self.counted]) + matrix.indices
             totals = np.bincount(keys, matrix.data, count * width).reshape(count, width)
-            return sparse.csr_array(totals), np.bincount(owners, self.people[self.counted], count)
+            people = np.bincount(owners, self.people[self.counted], count)
+            return sparse.csr_array(totals), people.astype(np.float64)
         entries = np.ones(len(owners)), (owners, self.counted)
         merge = sparse.csr_array(entries, shape=(count, len(self.people)))
         return merge @ matrix, merge @ self.people

@@ -16,7 +16,7 @@ from .relocation import n_nearby, nearby_candidates, worst_group_weights
 _FIRST_EXTRA = 600  # Candidates in a thorough search's first sample, besides those per centre.
 _MOST_ROUNDS = 12
 _SETTLED = 3e-3  # A round that gains less than this share of the cost is the last.
-_LEAST_SWEEP, _MOST_WORK = 2**13, 2**24
+_LEAST_SWEEP, _MOST_WORK, _MOST_WORK_IF_LARGE = 2**13, 2**24, 2**26
 # With more, local optima differ little, and a few perturbations gain less. On cells, those
 # differences are soon smaller than the error of aggregation.
 _FEW_CENTERS = 25
@@ -58,10 +58,11 @@ def search_locally(working_set: WorkingSet, *, thorough: bool) -> Ints | None:
     # What an aggregation leaves undone is better done on every client, if those are few.
     polished_later = working_set.is_aggregated and model.n_clients <= AGGREGATING.least_clients
     large = thorough and working_set.is_aggregated and not polished_later
+    most_work = _MOST_WORK_IF_LARGE if large else _MOST_WORK
+    share = 0 if polished_later and model.k > 2 * _FEW_CENTERS else min(1, _FEW_CENTERS / model.k)
     for round_ in range(_MOST_ROUNDS):
         before, core = incumbent.cost, working_set.core(columns)
-        work = min(sweeps * (core.lists.size + _LEAST_SWEEP), _MOST_WORK * (4 if large else 1))
-        work *= min(1, _FEW_CENTERS / model.k) * (model.k <= 2 * _FEW_CENTERS or not polished_later)
+        work = share * min(sweeps * (core.lists.size + _LEAST_SWEEP), most_work)
         searches = run_searches(
             incumbent, core, [incumbent.plan] * 2, work, SEARCHING.temperature, working_set.rng
         )
