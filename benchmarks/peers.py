@@ -20,7 +20,7 @@ import equicenter as ec
 
 CAP = 30.0
 IMPORT_ALLOWANCE = 8.0  # So that a stopped peer has really worked for the whole cap.
-SEEDS, REPEATS = range(5), 3
+SEEDS, FEW_SEEDS = range(15), range(5)  # The few are for a slow peer.
 
 
 def capped(peer: Callable[..., Any], optimum: float, *arguments: Any) -> float:
@@ -110,7 +110,7 @@ def medoids_row(case: str, peer: str, runs: list[Any]) -> list[object]:
 
 
 def print_medoids(rows: Iterator[list[object]]) -> None:
-    header = ["Mean of 5 seeds", "Peer", 'Ours, `"local"`', "Theirs", "Ratio"]
+    header = ["Mean over seeds", "Peer", 'Ours, `"local"`', "Theirs", "Ratio"]
     print_table([*header, "Our cost against theirs"], rows)
 
 
@@ -120,7 +120,7 @@ def medoids(data: Path) -> None:
         for k in (20, 100):
             sides = partial(search_only, table, k), rivals.faster_pam(table, k)
             # Turn about, so that a slow spell of the machine falls on both.
-            runs = [[timed(partial(side, seed)) for side in sides] for seed in [*SEEDS] * REPEATS]
+            runs = [[timed(partial(side, seed)) for side in sides] for seed in SEEDS]
             yield medoids_row(f"Denver, k = {k}", "FasterPAM", runs)
 
     print_medoids(rows())
@@ -137,7 +137,7 @@ def sampled_medoids(data: Path) -> None:
         for k in (10, 50):
             runs = [
                 [timed(partial(ours, k, seed)), rivals.one_batch_pam(points, k, seed)]
-                for seed in SEEDS
+                for seed in FEW_SEEDS
             ]
             yield medoids_row(f"Adult, k = {k}", "OneBatchPAM", runs)
 

@@ -108,11 +108,10 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
     incumbent, working_set = lagrangian.incumbent, lagrangian.working_set
     values: list[float] = []
     for epoch in itertools.count(1):
-        # Where steps are dear, the later epochs raise the bound no further than they must.
+        # Where steps are dear, the later epochs do no more than the gap calls for.
         sparing = epoch > _LEAST_EPOCHS and lagrangian.work > _DEAR_STEP
-        if not (sparing and incumbent.done):
-            lagrangian.epoch(incumbent.target if sparing else math.inf)
-        if incumbent.settled:
+        lagrangian.epoch(incumbent.target if sparing else math.inf)
+        if incumbent.settled or (sparing and incumbent.done):
             return
         work = min(_SEARCH_STEPS * lagrangian.work * epoch, _MOST_SEARCH_WORK)
         before, found = incumbent.cost, search(lagrangian, work, epoch - 1)
@@ -127,7 +126,7 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
         if (may_be_last or early) and not incumbent.done:
             lagrangian.certify()
             values[-1] = lagrangian.value if working_set.is_aggregated else values[-1]
-        if incumbent.settled or (incumbent.done and searched):
+        if incumbent.settled or (incumbent.done and (searched or sparing)):
             return
         coarse = lagrangian.lifting_loss > max(incumbent.gap / 2, _TOLERATED_LOSS) * incumbent.cost
         if working_set.is_aggregated and not incumbent.done:
@@ -135,7 +134,6 @@ def _solve_relaxation(lagrangian: LagrangianDual, search: Search) -> None:
             if changed or ((stalled or coarse) and lagrangian.reaggregate(working_set.refine)):
                 values.clear()
                 continue
-        if not (incumbent.done and epoch >= _LEAST_EPOCHS and lagrangian.work > _DEAR_STEP):
-            lagrangian.add_columns()
+        lagrangian.add_columns()
         if stalled:
             return
