@@ -4,7 +4,7 @@ A peer that is stopped at its cap counts as having taken the cap, so its ratio i
 Our times include building the problem.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -109,7 +109,7 @@ def medoids_row(case: str, peer: str, runs: list[Any]) -> list[object]:
     return [case, peer, *times, f"{cost / their_cost - 1:+.3%}"]
 
 
-def print_medoids(rows: Iterator[list[object]]) -> None:
+def print_medoids(rows: Iterable[list[object]]) -> None:
     header = ["Mean over seeds", "Peer", 'Ours, `"local"`', "Theirs", "Ratio"]
     print_table([*header, "Our cost against theirs"], rows)
 
@@ -129,19 +129,14 @@ def medoids(data: Path) -> None:
 def sampled_medoids(data: Path) -> None:
     points, _ = datasets.adult(data)
 
-    def ours(k: int, seed: int) -> float:
-        return ec.solve(ec.Problem.from_points(points, k), method="local", seed=seed).cost
+    def ours(seed: int) -> float:
+        return ec.solve(ec.Problem.from_points(points, 10), method="local", seed=seed).cost
 
-    def rows() -> Iterator[list[object]]:
-        ours(10, 0)  # Loads the kernels.
-        for k in (10, 50):
-            runs = [
-                [timed(partial(ours, k, seed)), rivals.one_batch_pam(points, k, seed)]
-                for seed in FEW_SEEDS
-            ]
-            yield medoids_row(f"Adult, k = {k}", "OneBatchPAM", runs)
-
-    print_medoids(rows())
+    ours(0)  # Loads the kernels.
+    runs = [
+        [timed(partial(ours, seed)), rivals.one_batch_pam(points, 10, seed)] for seed in FEW_SEEDS
+    ]
+    print_medoids([medoids_row("Adult, k = 10", "OneBatchPAM", runs)])
 
 
 def k_means(data: Path) -> None:

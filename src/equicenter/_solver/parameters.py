@@ -29,7 +29,7 @@ class Aggregating:
     least_clients: int = 20_000  # Fewer are not merged for a bound.
     for_bound: tuple[int, int] = (4_000, 200)
     for_coverage: tuple[int, int] = (10_000, 600)  # On Dask. A cost jumps at the radius.
-    for_search: tuple[int, int] = (1_500, 20)
+    for_search: tuple[int, int] = (1_500, 25)
     for_free_centers: tuple[int, int] = (2_000, 60)
 
 

@@ -145,9 +145,7 @@ def _run(instance: Instance, state: _State, scale: float, schedule: Floats) -> i
             for excess in state.excess:
                 overload, count = overload + max(excess, 0.0), count + (excess > 0)
             for slot in range(len(state.plan)):
-                if (
-                    state.excess[slot] > 0
-                ):  # A large overload must outbid its neighbours' small ones.
+                if state.excess[slot] > 0:  # A large overload must outbid its neighbours' small ones.
                     share = min(state.excess[slot] * count / overload, 3.0)
                     penalties[slot] += rise * share * (penalties[slot] + 0.2 * unit)
                 else:
