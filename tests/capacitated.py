@@ -1,4 +1,4 @@
-"""Tiny problems with capacities, solved by trying every assignment with none of the package's code."""
+"""Tiny problems with capacities, solved by trying every assignment."""
 
 import itertools
 import math
@@ -25,7 +25,9 @@ class Held:
         loads = (np.eye(len(self.capacity))[homes] * self.usage[:, None]).sum(axis=1)
         fits = (loads <= self.capacity * (1 + 1e-12)).all(axis=1)
         if problem.within:
-            return np.where(fits, ((lengths > problem.within * (1 + 1e-12)) @ members).max(1), np.inf)
+            return np.where(
+                fits, ((lengths > problem.within * (1 + 1e-12)) @ members).max(1), np.inf
+            )
         fits &= np.isfinite(lengths[:, members.any(axis=1) | (self.usage > 0)]).all(axis=1)
         lengths = np.where(np.isfinite(lengths), lengths, 0)
         if not (kappa := problem.aversion):
@@ -34,7 +36,10 @@ class Held:
         for weights in (members / members.sum(axis=0)).T:
             own = lengths[:, weights > 0]
             far = own.max(axis=1)
-            groups.append(far + np.log1p(np.expm1(kappa * (own - far[:, None])) @ weights[weights > 0]) / kappa)
+            groups.append(
+                far
+                + np.log1p(np.expm1(kappa * (own - far[:, None])) @ weights[weights > 0]) / kappa
+            )
         return np.where(fits, np.max(groups, axis=0), np.inf)
 
     def cost_of(self, plan):
@@ -50,7 +55,9 @@ class Held:
     def check_plan(self, plan):
         homes = plan.centers[plan.labels]
         assert math.isclose(plan.cost, self.costs(homes[None])[0], rel_tol=1e-9, abs_tol=1e-13)
-        assert np.allclose(plan.loads, np.bincount(homes, self.usage, len(self.capacity))[plan.centers])
+        assert np.allclose(
+            plan.loads, np.bincount(homes, self.usage, len(self.capacity))[plan.centers]
+        )
 
     def check(self, result, optimum):
         self.check_plan(result)

@@ -110,9 +110,10 @@ class _Search:
             covered = ""
             if problem.within:
                 covered = ": " + Wording.of(everywhere, "").coverage(everywhere, None).rstrip(".")
+            covered += ", even without capacities" * (problem.capacity is not None)
             raise InfeasibleError(
                 f"No plan meets the target of {self._target:.7g}. With every candidate open, the "
-                f"cost is {everywhere.cost:.12g}{covered}{' even without capacities' * (problem.capacity is not None)}. Ask for that cost or more, "
+                f"cost is {everywhere.cost:.12g}{covered}. Ask for that cost or more, "
                 "or add candidates."
             )
 

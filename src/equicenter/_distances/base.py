@@ -210,7 +210,7 @@ class Distances(ABC):
         return found
 
     def assigned(self, centers: Ints, labels: Ints, budget: Budget | None = None) -> Nearest:
-        """Each client's distance to the centre of its label as `first`, and the least as `second`."""
+        """`first` is each client's distance to its own centre, and `second` to the nearest."""
         lengths, least = np.full((2, self.n_clients), np.inf)
 
         def look_up(tile: Tile) -> None:

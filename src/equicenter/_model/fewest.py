@@ -21,7 +21,8 @@ class Fewest:
     one_fewer
         That proof: a result for `least_possible` − 1 centres, with a `lower_bound` above `target`.
         If so few cannot reach everyone, it is about the share who have no route instead. If
-        they cannot hold everyone, it has no plan, and its cost is inf. None where no smaller plan exists.
+        they cannot hold everyone, it has no plan, and its cost is inf. None where no smaller plan
+        exists.
     """
 
     result: Result

@@ -70,7 +70,7 @@ class Fields:
         return cutoff
 
     def prices(self, name: str, *rows: int | None, priced: Array | None = None) -> Array:
-        """A client with no weight need not be served, so it has no price unless `priced` says so."""
+        """A client with no weight need not be served, so it has no price, unless `priced`."""
         prices = self.amounts(name, *rows, self._model.n_clients)
         weightless = np.diff(self._model.groups.matrix.indptr) == 0 if priced is None else ~priced
         require(not prices[..., weightless].any(), "The proof prices a client with no weight.")

@@ -102,7 +102,7 @@ def knapsacks_bound(model: Model, fields: Fields, needed: float, meter: Meter) -
 def _fractional_gains(
     profits: Floats, sizes: Floats, owners: Ints, starts: Ints, room: Floats
 ) -> Floats:
-    """Any site price gives an upper bound. The least comes from the first client who does not fit."""
+    """Any site price gives an upper bound. The least is that of the first client left out."""
     with np.errstate(divide="ignore"):
         ratios = profits / sizes
     order = np.lexsort((-ratios, owners))

@@ -118,7 +118,8 @@ def _under_capacities(
     slot = (over := loads > model.capacities.room[centers] * (1 + 1e-14)).argmax()
     require(
         not over.any(),
-        f"Site {centers[slot]} has a load of {loads[slot]:,.15g}, above its capacity of {sizes[slot]:,.15g}.",
+        f"Site {centers[slot]} has a load of {loads[slot]:,.15g}, "
+        f"above its capacity of {sizes[slot]:,.15g}.",
     )
     require(
         _agree(plan.loads, loads) and _agree(plan.capacities, sizes),

@@ -21,6 +21,7 @@ from .instance import UNPLACED, Instance, Solution
 _OPTIONS = 6  # Open sites per client.
 _SWEEPS = 4  # Per epoch. Between epochs, centres move and the options are listed afresh.
 _EJECTIONS = 3  # Clients tried, to make room for one.
+_FEW = 30  # Clients of a site, among whom those are drawn.
 _SWEEP_WORK = 60  # Per client.
 _COOLING = 0.05  # The last temperature, as a share of the first.
 _QUENCH_EPOCHS = 60  # At most, in which penalties rise ever faster.
@@ -95,11 +96,13 @@ def anneal(
         ]
     )
     _begin(instance, state, scale)
-    for some in np.array_split(schedule, min(len(epochs), 1 + work * len(epochs) // SLICE_WORK)):
-        budget.check()
-        budget.spend(work * (done := _run(instance, state, scale, some)))
-        if done < len(some):
-            break
+    n_slices = min(len(epochs), 1 + work * len(epochs) // SLICE_WORK)
+    with budget.until_stopped():
+        for some in np.array_split(schedule, n_slices):
+            budget.check()
+            budget.spend(work * (done := _run(instance, state, scale, some)))
+            if done < len(some):
+                break
     _evict(instance, state, scale)
     return state.best._replace(slots=np.where(state.best.slots == k, UNPLACED, state.best.slots))
 
@@ -139,13 +142,16 @@ def _run(instance: Instance, state: _State, scale: float, schedule: Floats) -> i
             _move_centers(instance, state, temperature)
         _refresh(instance, state, scale)
         for _ in range(_SWEEPS):
-            _sweep(instance.usage, state, temperature)
+            starts, members = _ejectable(instance.usage, state)
+            _sweep(instance.usage, state, starts, members, temperature)
             _record(instance, state, scale)
             overload, count = 0.0, 0
             for excess in state.excess:
                 overload, count = overload + max(excess, 0.0), count + (excess > 0)
             for slot in range(len(state.plan)):
-                if state.excess[slot] > 0:  # A large overload must outbid its neighbours' small ones.
+                if (
+                    state.excess[slot] > 0
+                ):  # A large overload must outbid its neighbours' small ones.
                     share = min(state.excess[slot] * count / overload, 3.0)
                     penalties[slot] += rise * share * (penalties[slot] + 0.2 * unit)
                 else:
@@ -193,19 +199,45 @@ def _refresh(instance: Instance, state: _State, scale: float) -> None:
 
 
 @kernel
-def _sweep(usage: Floats, state: _State, temperature: float) -> None:
+def _ejectable(usage: Floats, state: _State) -> tuple[Ints, Ints]:
+    """Each slot's clients. Of many, only those who would lose least by leaving."""
+    slots, options, penalties, n_slots = (
+        state.slots,
+        state.options,
+        state.penalties,
+        len(state.excess),
+    )
+    regrets, sums, sizes = np.zeros(len(slots)), np.zeros(n_slots), np.zeros(n_slots)
+    for p in range(len(slots)):
+        least = np.inf
+        for j in range(state.counts[p]):
+            if options[p, j] != slots[p]:
+                extra = (penalties[options[p, j]] - penalties[slots[p]]) * usage[p]
+                least = min(least, state.u[p] * (state.costs[p, j] - state.paid[p]) + extra)
+        regrets[p] = least
+        if least < np.inf:
+            sums[slots[p]] += abs(least)
+            sizes[slots[p]] += 1
+    starts, members = np.zeros(n_slots + 2, np.int64), np.empty(len(slots), np.int64)
+    for p in range(len(slots)):
+        size = sizes[slots[p]]
+        if size > _FEW and regrets[p] * size * size > _FEW * sums[slots[p]]:
+            regrets[p] = np.inf
+        starts[slots[p] + 2] += regrets[p] < np.inf
+    for slot in range(n_slots):
+        starts[slot + 2] += starts[slot + 1]
+    for p in range(len(slots)):
+        if regrets[p] < np.inf:
+            members[starts[slots[p] + 1]] = p
+            starts[slots[p] + 1] += 1
+    return starts, members
+
+
+@kernel
+def _sweep(usage: Floats, state: _State, starts: Ints, members: Ints, temperature: float) -> None:
     slots, paid, u, random = state.slots, state.paid, state.u, state.random
     options, costs, counts = state.options, state.costs, state.counts
     penalties, excess = state.penalties, state.excess
-    # Each slot's clients as the sweep begins.
-    starts, members = np.zeros(len(excess) + 2, np.int64), np.empty(len(slots), np.int64)
-    for slot in slots:
-        starts[slot + 2] += 1
-    for slot in range(len(excess)):
-        starts[slot + 2] += starts[slot + 1]
-    for p in range(len(slots)):
-        members[starts[slots[p] + 1]] = p
-        starts[slots[p] + 1] += 1
     for p in range(len(slots)):
         a, q = slots[p], usage[p]
         j = min(random_below(random, counts[p]), random_below(random, counts[p]))

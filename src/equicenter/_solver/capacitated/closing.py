@@ -52,7 +52,7 @@ class Closing:
         outlook, work, first_work = Outlook(incumbent), 0.0, budget.work
         while not incumbent.settled:
             idle = sum(cost * (1 - _STILL_GAINING) <= incumbent.cost for cost in self._costs) - 1
-            has_tried = idle >= _PATIENCE
+            has_tried = idle >= (_PATIENCE if incumbent.state.gap > 4 * _STILL_GAINING else 2)
             if (has_tried and not exact) or (
                 incumbent.done and (has_tried or budget.work > first_work + _AMPLE_WORK)
             ):

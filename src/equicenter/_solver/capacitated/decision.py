@@ -147,7 +147,11 @@ def solve_k_center(
     while not incumbent.done:
         low, before = incumbent.lower_bound, incumbent.cost
         while incumbent.target - low > _FINEST * incumbent.cost and not incumbent.done:
-            cutoff = (low + incumbent.target) / 2 * (1 - CUTOFF_MARGIN)
+            # Lists grow with the cutoff, so it stays near the bound while the plan is poor.
+            cutoff = (low + incumbent.target) / 2
+            cutoff = min(cutoff, low * incumbent.model.pair_cost.factor(1.2) or cutoff) * (
+                1 - CUTOFF_MARGIN
+            )
             if not _try(incumbent, Decision(incumbent, cutoff, rng), rounds, bound, branch=False):
                 low = cutoff
         while not incumbent.done:

@@ -1,9 +1,9 @@
 """The gain of one site: the most that the clients who fit in it can gain.
 
 The fractional knapsack is solved by selection on profit per unit of usage, in linear time. Its
-break ratio is the site's price μ. A whole packing falls short of it by |profit − μ · usage| for each
-client on the wrong side of μ, and by μ for each unit left empty. So only the few clients near μ
-need to be enumerated (Balas and Zemel, 1980).
+break ratio is the site's price μ. A whole packing falls short of it by |profit − μ · usage| for
+each client on the wrong side of μ, and by μ for each unit left empty. So only the few clients near
+μ need to be enumerated (Balas and Zemel, 1980).
 """
 
 from typing import NamedTuple

@@ -39,7 +39,7 @@ from .tatonnement import Market
 
 _RELAXED_GAP, _RELAXED_RADIUS_GAP = 0.02, 0.1
 _RELAXED_TIME = 0.3  # Of what is left, unless its plan fits.
-_MARKET_SITES = 3  # Per centre.
+_MARKET_SITES, _LEAST_FOR_MARKET = 4, 5000  # Per centre; and clients.
 _FIRST_WORK = 4e9  # On the bound, before the search begins.
 
 
@@ -97,7 +97,10 @@ def _choose_shift(incumbent: Incumbent, rng: np.random.Generator, start: Ints) -
     plain = replace(model, pair_cost=PairCost(), groups=each)
     longest = Incumbent(plain, incumbent.budget, gap, name="longest trip:")
     with incumbent.budget.until_stopped():
-        _optimise(longest, rng, start, bound=True, exact=False)
+        for goal in (kolm_pollak.IN_RANGE / aversion, math.nan):  # Any plan in range will do.
+            if aversion * longest.cost > kolm_pollak.IN_RANGE:
+                longest.decide(goal)
+                _optimise(longest, rng, start, bound=True, exact=False)
     if longest.nearest is not None:
         incumbent.shift_to(longest.cost or 1 / aversion)
         incumbent.offer_assigned(longest.plan, longest.nearest.labels)
@@ -165,10 +168,10 @@ def _relaxed(
         with budget.until_stopped():
             optimise_listed(relaxed, rng, start, bound=bound, exact=exact)
     except InfeasibleError as error:
-        reason = error.reason + " That is before capacities, which may need more." * (share < 1)
-        raise InfeasibleError(
-            reason, error.clients, error.least_k if share == 1 else None
-        ) from None
+        if error.least_k is None or share == 1:
+            raise
+        reason = error.reason + " That is before the capacities, which may need more."
+        raise InfeasibleError(reason, error.clients) from None
     finally:
         budget.reserve = 0.0
         budget.timed_out &= budget.remaining <= 0 or share == 1
@@ -213,10 +216,10 @@ def _solve_root(
     multipliers = 0.7 * certificate.group_multipliers + 0.3 / model.n_groups
     radii, sites = _first_radii(relaxed)[rows], _first_sites(incumbent, relaxed.plan, rng)
     first = near_sites(model, listable(model, budget), sites, rows, 1.01 * incumbent.cost)
-    market = Market(first, 1.0 * np.isin(sites, relaxed.plan), multipliers, budget)
+    market = Market(first, np.isin(sites, relaxed.plan).astype(float), multipliers, rng, budget)
     with incumbent.phase("site prices"):
         market.settle()
-        if len(sites) == model.n_candidates and first.is_crowded:
+        if len(sites) == model.n_candidates > model.k:
             radii, multipliers = market.radii(), market.multipliers.copy()
     root, solutions = Root(incumbent, relaxed.plan, radii, multipliers, rng), []
 
@@ -230,7 +233,8 @@ def _solve_root(
             together(
                 lambda task: task(), [ascend, lambda: solutions.append(by_market(market, rng))]
             )
-        offer(incumbent, first, solutions.pop(), budget)
+        offer(incumbent, first, solutions[0], budget)
+        solutions.clear()
         with incumbent.phase("capacitated search", "no more gain", closing.sizes):
             closing.run(exact=exact)
     with budget.overtime():
@@ -252,13 +256,13 @@ def _first_radii(relaxed: Incumbent) -> Floats:
 
 
 def _first_sites(incumbent: Incumbent, plan: Ints, rng: np.random.Generator) -> Ints:
-    """Where sites are crowded, some more besides the plans: those nearest to typical clients."""
+    """Unless the problem is small, more than the plan's: those nearest to typical clients."""
     model = incumbent.model
     assert model.capacities is not None
-    if not is_crowded(np.count_nonzero(model.must_be_served), model.k):
+    if model.n_clients < _LEAST_FOR_MARKET and not is_crowded(model.n_clients, model.k):
         return incumbent.plan
     if model.n_candidates <= _MARKET_SITES * model.k:
         return np.arange(model.n_candidates)
-    typical = draw(model.capacities.usage, (_MARKET_SITES - 1) * model.k, rng)
+    typical = draw(model.capacities.usage, 2 * model.k, rng)
     others = incumbent.distances.nearest(typical, None).labels
     return np.unique(np.concatenate([plan, incumbent.plan, others[others >= 0]]))

@@ -16,6 +16,7 @@ from scipy.special import logsumexp, softmax
 from ..._runtime.arrays import Floats, Ints
 from ..._runtime.budget import Budget
 from ..lagrangian.volume import DualPoint
+from ..parameters import LISTS
 from .annealing import anneal
 from .diving import dive
 from .dual import Dual, suits_whole_knapsacks
@@ -24,7 +25,7 @@ from .instance import UNPLACED, Instance, Solution, taken_rows
 _PART_SIZES = (6, 9, 13, 20, 30)  # Centres, in turn from round to round.
 _SOFTNESS = 0.004  # Of the cost: groups this far below the worst still count.
 _SITES_PER_CENTER = 12  # That a dive chooses among.
-_MANY_CENTERS = 50  # With more, and crowded, a dive on the whole problem takes too long.
+_MANY_CENTERS = 50  # With more, and long lists, a dive on the whole problem takes too long.
 _AFRESH = 0.3  # The share of runs on the whole problem that keep no centre.
 _STEPS, _EPOCHS = 120, 30
 _HEATS, _NOISES = (0.03, 0.1, 0.3), (0.0, 0.3, 0.8)
@@ -68,7 +69,7 @@ class Search:
         self._leaning = (0.9 * self._leaning + 0.2 * behind).clip(-3)
         self._logs = np.log(dual.multipliers + 1e-2 / len(totals)) + self._leaning
         size, is_first = _PART_SIZES[(self.rounds - 1) % len(_PART_SIZES)], self.rounds == 0
-        is_first &= k < _MANY_CENTERS or not self.instance.is_crowded
+        is_first &= k < _MANY_CENTERS or self.instance.size < LISTS.small
         self.rounds += 1
         guide = _Guide(self.current, dual.radii.copy(), dual.multipliers.copy(), scores, goal)
         if not is_first and 1.5 * size <= k:

@@ -8,14 +8,18 @@ from ..._model.errors import InfeasibleError, Keyword, UndecidedError
 from ..._model.model import Model
 from ..._model.proof import Proof
 from ..._model.result import Certificate, Result
-from ..._runtime.arrays import Floats
+from ..._runtime.arrays import Floats, Ints
 from ..._runtime.text import counted
 from ..._score import evaluation
 from ..proofs import make_proof
 from ..tolerances import ROUNDING
 from .instance import Instance
 
-_CURE = " Raise k or " + Keyword("capacity") + "."
+_RAISE = " Raise k or " + Keyword("capacity") + "."
+_ADD = " Add sites, or raise " + Keyword("capacity") + "."
+_SPLIT = (
+    " Each client goes whole to one site: split large ones, or raise " + Keyword("capacity") + "."
+)
 
 
 class Shortage(InfeasibleError):
@@ -67,76 +71,70 @@ def refuse_plain_shortage(model: Model) -> None:
     assert model.capacities is not None
     sizes, usage, room = model.capacities.sizes, model.capacities.usage, model.capacities.room
     if len(large := np.flatnonzero(usage > room.max())):
-        raise InfeasibleError(
-            f"No site can hold {{clients}}: the largest capacity is {_amount(sizes.max())}, and "
-            f"{'it uses' if len(large) == 1 else 'they use up to'} {_amount(usage.max())}. Each "
-            "client goes whole to one site, so split large ones, or raise "
-            + Keyword("capacity")
-            + ".",
-            large,
-        )
+        uses = f"{'it uses' if len(large) == 1 else 'they use up to'} {_amount(usage.max())}"
+        reason = f"the largest capacity is {_amount(sizes.max())}, and {uses}."
+        raise InfeasibleError("No site can hold {clients}: " + reason + _SPLIT, large)
     plan, total = model.opening.best(room), usage.sum()
     if (missing := total - room[plan].sum()) <= 2 * ROUNDING * total:
         return
     ranked = replace(model.opening, k=model.n_candidates).best(room)
     least = room[ranked].cumsum().searchsorted(total) + 1
-    sites = counted(model.k, "site")
-    which = (
-        f"The {sites}"
-        if model.has_one_plan
-        else f"Any {sites}" + " with the kept ones among them" * bool(model.opening.keep)
+    which = counted(model.k, "site") + ", with those that are kept," * bool(model.opening.keep)
+    reason = (
+        f"{'The' if model.has_one_plan else 'Any'} {which} can hold at most "
+        f"{_amount(sizes[plan].sum())}, but the clients use {_amount(total)}."
     )
-    reason = f"{which} can hold at most {_amount(sizes[plan].sum())}, but the clients use {_amount(total)}."
-    if least <= model.n_candidates:
-        error = Shortage(f"{reason} At least {least} sites are needed." + _CURE)
-    else:
-        error = Shortage(f"{reason} Add sites, or raise " + Keyword("capacity") + ".")
+    needed = f" At least {least} sites are needed." + _RAISE
+    error = Shortage(reason + (needed if least <= model.n_candidates else _ADD))
     error.site_price = 1 / missing
     raise error
 
 
 def explained(model: Model, instance: Instance, prices: Floats, proof: Proof) -> Shortage:
-    """The dearest clients per unit of usage show the region that cannot be held, if one does."""
-    usage, (_, sites, _), owners = instance.usage, instance.by_client, instance.owners()
-    ratios = np.where(usage > 0, prices / (usage + 1e-300), 0.0)
-    order, sites_in_words = np.argsort(-ratios, kind="stable"), counted(model.k, "site")
-    fitting = np.bincount(owners, usage[owners] <= instance.room[sites], len(usage))
-    error = Shortage(
-        f"No {sites_in_words} can hold everyone, though their capacities add up to enough: the "
-        f"clients, who use {_amount(usage.sum())} in all and up to {_amount(usage.max())} each, "
-        "cannot be shared out whole among sites that they reach."
-        + _CURE
-        + " Or split large clients."
+    """For a problem whose sites have enough capacity in all. `prices` are the refuting dual's."""
+    usage, sites = instance.usage, counted(model.k, "site")
+    owners = instance.owners()
+    fitting = np.bincount(
+        owners, usage[owners] <= instance.room[instance.by_client.ids], len(usage)
     )
-    worst = 0.0
-    levels = np.unique(np.geomspace(1, len(usage), 60).round().astype(int))
+    if not fitting.all():
+        reason = f"with a usage of up to {_amount(usage[fitting == 0].max())}."
+        reason = "No site within reach can hold {clients}, " + reason
+        error = Shortage(reason + _SPLIT, instance.rows[fitting == 0])
+    elif region := _crowded_region(model, instance, prices):
+        clients, held = region
+        reason = (
+            f"There is too little room for {{clients}}. They use {_amount(usage[clients].sum())}, "
+            f"and the sites within their reach hold at most {_amount(held)} of that in any plan "
+            f"of {sites}."
+        )
+        error = Shortage(reason + _RAISE + " Or add sites there.", instance.rows[np.sort(clients)])
+    else:
+        reason = (
+            f"No plan of {sites} holds everyone, though the capacities add up to enough. The "
+            f"clients use {_amount(usage.sum())} in all and up to {_amount(usage.max())} each, and "
+            "cannot be shared out whole among sites that they reach."
+        )
+        error = Shortage(reason + _RAISE + " Or split large clients.")
+    error.proof = proof
+    return error
+
+
+def _crowded_region(model: Model, instance: Instance, prices: Floats) -> tuple[Ints, float] | None:
+    """Clients who use more than k sites can take of them, sought among the dearest."""
+    usage, owners, found, worst = instance.usage, instance.owners(), None, 0.0
+    ratios = np.divide(prices, usage, out=np.zeros(len(usage)), where=usage > 0)
+    order = np.argsort(-ratios, kind="stable")
+    levels = np.geomspace(1, len(usage), 60).round().astype(int)
     for size in np.union1d(levels, np.argsort(np.diff(ratios[order]))[:20] + 1):
         inside = np.zeros(len(usage))
         inside[order[:size]] = usage[order[:size]]
-        held = np.minimum(np.bincount(sites, inside[owners], len(instance.room)), instance.room)
-        most = held[model.opening.best(held)].sum()
-        if (missing := inside.sum() - most) > worst * (1 + 1e-9) + 1e-9 * most:
-            worst, reason = (
-                missing,
-                (
-                    f"There is too little room for {{clients}}, with a usage of {_amount(inside.sum())}: "
-                    f"any {sites_in_words} can hold at most {_amount(most)} of that, since only some "
-                    "sites are within reach."
-                ),
-            )
-            error = Shortage(
-                reason + _CURE + " Or add sites there.", np.sort(instance.rows[order[:size]])
-            )
-    if not fitting.all():
-        error = Shortage(
-            "No site within reach can hold {clients}, with a usage of up to "
-            f"{_amount(usage[fitting == 0].max())}. Split large clients, or raise "
-            + Keyword("capacity")
-            + ".",
-            instance.rows[fitting == 0],
-        )
-    error.proof = proof
-    return error
+        reached = np.bincount(instance.by_client.ids, inside[owners], len(instance.room))
+        held = np.minimum(reached, instance.room)
+        most = float(held[model.opening.best(held)].sum())
+        if (missing := inside.sum() - most) > worst + 1e-9 * (most + worst):
+            found, worst = (order[:size], most), missing
+    return found
 
 
 def undecided(why: str) -> UndecidedError:

@@ -8,6 +8,7 @@ It proves nothing. It gives a plan, and prices under which that plan's loads nea
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,22 +22,42 @@ from .instance import Instance
 
 _SHARE_STEP, _PRICE_STEP, _MULTIPLIER_STEP = 0.3, 0.1, 0.5
 _FIRST_STEPS, _DIVE_STEPS, _LAST_STEPS = 150, 15, 120
+_SAMPLE_PER_CENTER, _LEAST_SAMPLE = 200, 10_000  # Clients, for all but the last steps.
 # A client's price is its mean over demands within this much of 1, which smooths the gains.
 _SPREAD = 0.2
 
 
+class _Clients(NamedTuple):
+    instance: Instance
+    matrix: Any
+    point: DualPoint
+    mean_prices: Floats
+
+    @classmethod
+    def of(cls, instance: Instance) -> "_Clients":
+        *per_client, mean_prices = np.zeros((5, len(instance.rows)))
+        point = DualPoint._make([*per_client, np.zeros(len(instance.columns))])
+        return cls(instance, instance.matrix(), point, mean_prices)
+
+
 class Market:
     def __init__(
-        self, instance: Instance, shares: Floats, multipliers: Floats, budget: Budget
+        self,
+        instance: Instance,
+        shares: Floats,
+        multipliers: Floats,
+        rng: np.random.Generator,
+        budget: Budget,
     ) -> None:
-        self.instance, self.budget, self._matrix = instance, budget, instance.matrix()
+        self.instance, self.budget, n = instance, budget, len(instance.rows)
         self.multipliers = 0.9 * multipliers + 0.1 / len(multipliers)
         self._fixed = np.isin(np.arange(len(shares)), instance.kept) | (len(shares) == instance.k)
         self._shares = self._projected(shares)
         self.prices, self._last = np.zeros((2, len(shares)))
-        self._paces = np.full(len(shares), _PRICE_STEP)
-        self._point = DualPoint(*np.zeros((4, len(instance.rows))), np.zeros(len(shares)))
-        self._mean_prices, self.cost = np.zeros(len(instance.rows)), 0.0
+        self._paces, self.cost = np.full(len(shares), _PRICE_STEP), 0.0
+        self._everyone = self._sample = _Clients.of(instance)
+        if n > 2 * (size := max(_SAMPLE_PER_CENTER * instance.k, _LEAST_SAMPLE)):
+            self._sample = _Clients.of(_sample_of(instance, size, rng))
 
     def _projected(self, shares: Floats) -> Floats:
         """The nearest shares between 0 and 1 that sum to k."""
@@ -49,18 +70,16 @@ class Market:
             )
         return np.where(self._fixed, 1.0, (shares - high).clip(0, 1))
 
-    def _adjust(self, rates: Floats) -> None:
-        instance, point, (starts, sites, _) = self.instance, self._point, self.instance.by_client
-        loads, paid = np.empty(len(self.prices)), np.empty(len(starts) - 1)
-        for rate in rates:
+    def _adjust(self, clients: _Clients, rates: Floats) -> None:
+        instance, matrix, point, mean_prices = clients
+        loads, paid = np.empty(len(self.prices)), np.empty(len(instance.rows))
+        for step, rate in enumerate(rates):
             self.budget.check()
-            self.budget.spend(len(sites))
-            point.u[:] = self._matrix @ self.multipliers
-            _fill_demands(
-                instance.by_client, instance.usage, self._shares, self.prices, point, paid, loads
-            )
-            totals = self._matrix.T @ paid
-            self._mean_prices += 0.1 * (point.prices - self._mean_prices)
+            self.budget.spend(instance.size)
+            point.u[:], sites = matrix @ self.multipliers, (self._shares, self.prices)
+            _fill_demands(instance.by_client, instance.usage, *sites, point, paid, loads)
+            totals = matrix.T @ paid
+            mean_prices += max(0.1, 1 / (step + 1)) * (point.prices - mean_prices)
             self.cost = cost = float(self.multipliers @ totals) or self.cost
             cost = cost or float(instance.weights.heaviest.mean())
             excess = ((loads - instance.room) / (instance.room + 1e-300)).clip(-1, 1)
@@ -82,25 +101,44 @@ class Market:
 
     def settle(self) -> None:
         if self._fixed.sum() < self.instance.k or self.instance.is_crowded:
-            self._adjust(np.geomspace(2, 0.2, _FIRST_STEPS).clip(0, 1))
+            self._adjust(self._sample, np.geomspace(2, 0.2, _FIRST_STEPS).clip(0, 1))
 
     def radii(self) -> Floats:
         """Per client, its recent prices over its weight."""
-        u = self._matrix @ self.multipliers
-        return np.divide(self._mean_prices, u, out=np.zeros(len(u)), where=u > 0)
+        if self._sample is not self._everyone:
+            self._adjust(self._everyone, np.full(_DIVE_STEPS, 0.2))
+        u = self._everyone.matrix @ self.multipliers
+        return np.divide(self._everyone.mean_prices, u, out=np.zeros(len(u)), where=u > 0)
 
     def dive(self, rng: np.random.Generator) -> Ints:
-        """Opens the sites a few at a time, and returns them."""
-        instance = self.instance
+        """Opens the sites a few at a time, or all at once when time runs out, and returns them."""
+        instance, _, point, _ = sample = self._sample
         while left := instance.k - int(self._fixed.sum()):
-            free = np.flatnonzero(~self._fixed)
-            self._fixed[
-                next_to_open(instance, self._point, self.prices, free, self._shares, left, 0.0, rng)
-            ] = True
+            sites = self.prices, np.flatnonzero(~self._fixed), self._shares
+            self._fixed[next_to_open(instance, point, *sites, left, 0.0, rng)] = True
             self._shares = self._projected(self._shares)
-            self._adjust(np.geomspace(0.6, 0.3, _DIVE_STEPS))
-        self._adjust(np.geomspace(2, 0.1, _LAST_STEPS).clip(0, 1))
+            with self.budget.until_stopped():
+                self._adjust(sample, np.geomspace(0.6, 0.3, _DIVE_STEPS))
+        with self.budget.until_stopped():
+            self._adjust(sample, np.geomspace(2, 0.1, _LAST_STEPS).clip(0, 1))
+            if sample is not self._everyone:
+                self._adjust(self._everyone, np.geomspace(0.5, 0.1, 2 * _DIVE_STEPS))
         return np.flatnonzero(self._fixed)
+
+
+def _sample_of(instance: Instance, size: int, rng: np.random.Generator) -> Instance:
+    """Larger clients are likelier to be drawn, and each stands for those who are not."""
+    sizes = instance.weights.heaviest / instance.weights.heaviest.sum()
+    chances = (size * (sizes + instance.usage / (instance.usage.sum() or 1)) / 2).clip(0, 1)
+    drawn = np.flatnonzero(rng.random(len(chances)) < chances)
+    part, factors = (
+        instance.part(drawn, np.arange(len(instance.columns)), instance.k),
+        1 / chances[drawn],
+    )
+    rows, usage = part.weights.by_client, part.usage * factors
+    rows = rows._replace(value=rows.value * np.repeat(factors, np.diff(rows.starts)))
+    usage *= instance.usage.sum() / (usage.sum() or 1)
+    return part._replace(usage=usage, weights=part.weights._replace(by_client=rows))
 
 
 @kernel
@@ -113,7 +151,7 @@ def _fill_demands(
     paid: Floats,
     loads: Floats,
 ) -> None:
-    """Set the clients' prices and costs; and per site, their gain and its load were it fully open."""
+    """Set the clients' prices and costs, and each site's gain and its load if fully open."""
     (starts, sites, costs), gains = lists, point.gains
     keys, taken = np.empty(len(shares) + 1), np.empty(len(shares) + 1, np.int64)
     for site in range(len(shares)):
