@@ -45,8 +45,8 @@ def finish(working_set: WorkingSet, shortlist: Ints | None) -> None:
             clients = working_set.every_client()
         if several:
             core = build_core(incumbent, clients, columns)
-        else:  # Only short moves are left, which the two nearest centres are enough to price.
-            core = build_core(incumbent, clients, columns, most_depth=2)
+        else:  # Only short moves are left, which shallow lists are enough to price.
+            core = build_core(incumbent, clients, columns, most_depth=3)
     except TooManyPairs:
         return
     # On cells, a step may turn out worse on the full input, and must not take the other with it.
