@@ -99,3 +99,60 @@ def spopt_lscp(table: np.ndarray, people: np.ndarray, radius: float) -> tuple[fl
     from spopt.locate import LSCP
 
     return _spopt_optimum(lambda: LSCP.from_cost_matrix(table, radius))
+
+
+def capacitated_model(
+    table: np.ndarray, k: int, capacity: np.ndarray, usage: np.ndarray, seconds: float
+) -> tuple[float, float, float]:
+    """The cost, the bound and the time of the textbook program with whole assignments."""
+    import highspy
+
+    def solve() -> tuple[float, float]:
+        n, m = table.shape
+        matrix = sparse.block_array(
+            [
+                [np.ones((1, m)), None],
+                [None, sparse.kron(sparse.eye_array(n), np.ones((1, m)))],
+                [-sparse.kron(np.ones((n, 1)), sparse.eye_array(m)), sparse.eye_array(n * m)],
+                [-sparse.diags_array(capacity), sparse.kron(usage[None], sparse.eye_array(m))],
+            ],
+            format="csr",
+        )
+        n_rows, size = matrix.shape
+        most = np.concatenate([[k], np.ones(n), np.zeros(n_rows - n - 1)])
+        least, highs = np.where(most > 0, most, -np.inf), highspy.Highs()
+        for option in ("output_flag", False), ("time_limit", float(seconds)), ("mip_rel_gap", 1e-7):
+            highs.setOptionValue(*option)
+        highs.addVars(size, np.zeros(size), np.ones(size))
+        highs.changeColsCost(n * m, m + np.arange(n * m), table.ravel())
+        highs.changeColsIntegrality(size, np.arange(size), np.ones(size, np.uint8))
+        highs.addRows(n_rows, least, most, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        highs.run()
+        return _cost_and_bound(highs)
+
+    answer, taken = timed(solve)
+    return *answer, taken
+
+
+def spopt_capacitated(
+    table: np.ndarray, k: int, capacity: np.ndarray, usage: np.ndarray, seconds: float
+) -> tuple[float, float, float]:
+    """It weights costs by usage, so the table is divided by that first."""
+    import pulp
+    from spopt.locate import PMedian
+
+    def solve() -> tuple[float, float]:
+        weights = np.maximum(usage, 1e-6)
+        costs = table / weights[:, None]
+        model = PMedian.from_cost_matrix(costs, weights, k, facility_capacities=capacity)
+        model.problem.solve(pulp.HiGHS(msg=False, gapRel=0, timeLimit=seconds))
+        return _cost_and_bound(model.problem.solverModel)
+
+    answer, taken = timed(solve)
+    return *answer, taken
+
+
+def _cost_and_bound(highs: Any) -> tuple[float, float]:
+    info = highs.getInfo()
+    cost = info.objective_function_value if info.primal_solution_status == 2 else np.inf
+    return cost, max(info.mip_dual_bound, 0)

@@ -83,3 +83,9 @@ def test_a_client_that_is_too_large_is_named():
 def test_what_cannot_take_capacities_refuses_by_name(other):
     given = ("demand.csv", "--features", "n,visits", "-k", 2, "--capacity", 3)
     assert "--capacity" in run("solve", *given, *other).refusal()
+
+
+@pytest.mark.parametrize("name", ["capacities", "fewest-held"])
+def test_saved_folders_keep_verifying(name):
+    outcome = run("verify", Path(__file__).parent / "format_2" / name, "--json")
+    assert (outcome.json["checked_bound"], outcome.err) == (outcome.json["lower_bound"], "")

@@ -126,8 +126,6 @@ def _optimise(
         relaxed = relax(rng, exact=exact, share=1 - _RELAXED_TIME)
         if incumbent.cost <= relaxed.cost and relaxed.done:
             return
-    if incumbent.settled:
-        return
     if not len(incumbent.plan):
         with incumbent.phase("feasibility"):
             _find_a_plan(incumbent, relaxed.plan, rng)
