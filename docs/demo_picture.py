@@ -19,7 +19,7 @@ problem = ec.instances.town(demo.PEOPLE).problem(demo.CLINICS, candidates=demo.S
 result = ec.solve(problem)
 comparison = ec.compare(problem, result)
 model = model_of(problem)
-legend = Legend.of(model, "km")
+legend = Legend.of(problem, "km")
 maps = PlanMaps(model, legend, lay_out(model, legend, result), comparison.plans.values())
 
 charts = []

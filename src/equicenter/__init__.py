@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from ._analysis.tradeoff import TradeoffResult as TradeoffResult
     from ._analysis.tradeoff import tradeoff as tradeoff
     from ._evaluate import evaluate as evaluate
+    from ._io.load import load as load
+    from ._io.read import read as read
+    from ._io.save import save as save
     from ._model.errors import InfeasibleError as InfeasibleError
     from ._model.errors import InputError as InputError
     from ._model.errors import InputWarning as InputWarning
@@ -53,6 +56,9 @@ _HOMES = {
     "coreset": "approx._coreset",
     "evaluate": "_evaluate",
     "fewest": "_analysis.fewest",
+    "load": "_io.load",
+    "read": "_io.read",
+    "save": "_io.save",
     "solve": "_solve",
     "sweep": "_analysis.sweep",
     "tradeoff": "_analysis.tradeoff",

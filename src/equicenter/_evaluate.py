@@ -10,7 +10,7 @@ from ._distances import Distances, Nearest, distances_of
 from ._model.errors import InputError
 from ._model.inputs import as_indices, freeze_sparse
 from ._model.model import Model
-from ._model.problem import Problem, model_of
+from ._model.problem import Problem, model_of, with_ids
 from ._model.result import Evaluation
 from ._model.sources import PointSource
 from ._runtime.arrays import Array, Floats, frozen
@@ -25,11 +25,11 @@ def evaluate(problem: Problem, centers: Any) -> Evaluation:
     model = model_of(problem)
     if model.anywhere:
         sited = model.opening_all(model.points.between(model.points.clients, centers))
-        return replace(score(sited, np.arange(sited.k)), centers=None)
+        return with_ids(replace(score(sited, np.arange(sited.k)), centers=None), problem)
     plan = np.sort(as_indices(centers, model.n_candidates, "centers"))
     if len(plan) == 0:
         raise InputError("centers is empty. List at least one candidate.")
-    return score(model, plan)
+    return with_ids(score(model, plan), problem)
 
 
 def with_centers(model: Model, points: Floats) -> Model:

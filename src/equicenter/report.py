@@ -13,7 +13,7 @@ from ._report import backend as _backend  # noqa: F401
 # isort: split
 from matplotlib.figure import Figure
 
-from ._analysis.comparison import Comparison
+from ._analysis.comparison import Comparison, require_comparison_of
 from ._analysis.runs import require_plan_for
 from ._analysis.tradeoff import TradeoffResult
 from ._analysis.wording import Wording
@@ -33,7 +33,7 @@ def plot_map(problem: Problem, plan: Evaluation, *, unit: str = "") -> Figure:
     """Clients, candidates and centres; a labelled projection where they are not in a plane."""
     require_plan_for(problem, plan, "plan")
     model = model_of(problem)
-    legend = Legend.of(model, unit)
+    legend = Legend.of(problem, unit)
     return PlanMaps(model, legend, lay_out(model, legend, plan), [plan]).chart(plan)
 
 
@@ -72,20 +72,18 @@ def write_html(
     site_ids: Sequence[str] | None = None,
     unit: str = "",
 ) -> None:
-    """Write the one-file report. `site_ids` names each candidate; the default is its index."""
+    """Write the one-file report. `site_ids` names each candidate; the default is its own ID."""
     _require([result], Result, "solve")
     require_plan_for(problem, result, "result")
     if comparison is not None:
-        _require([comparison], Comparison, "compare")
-        if comparison.plans["fair"].group_costs != result.group_costs:
-            raise InputError("comparison is about another plan. Pass compare(problem, result).")
+        require_comparison_of(result, comparison)
     if site_ids is not None and len(site_ids) != problem.n_candidates:
         raise InputError(
             f"site_ids has {len(site_ids):,} entries, but there are {problem.n_candidates:,} "
             "candidates. Give an ID per candidate."
         )
     model = model_of(problem)
-    legend = Legend.of(model, unit, site_ids)
+    legend = Legend.of(problem, unit, site_ids)
     page = render_report(
         result, model, legend, comparison=comparison, tradeoff=tradeoff, sweep=sweep
     )

@@ -30,7 +30,7 @@ HOSTILE = [
 
 
 def described(problem, *legend):
-    return model_of(problem), Legend.of(model_of(problem), *legend)
+    return model_of(problem), Legend.of(problem, *legend)
 
 
 def page_for(problem, baseline=None, unit=""):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluate import evaluate
-from .._model.errors import UndecidedError
+from .._model.errors import InputError, UndecidedError
 from .._model.model import Model
 from .._model.problem import Problem, model_of
 from .._model.result import Evaluation, Result, relative_gap
@@ -168,6 +168,13 @@ def _tabulate(
     means = {key: overall_mean(model, plan) for key, plan in plans.items()}
     people, each = float(groups.people.sum()), groups.each
     return Comparison(plans, means, mean_bound, watch.interrupted, outcomes, people, each)
+
+
+def require_comparison_of(result: Result, comparison: object) -> None:
+    if not isinstance(comparison, Comparison):
+        raise InputError("This takes what `equicenter.compare` returns. Call that first.")
+    if comparison.plans["fair"].group_costs != result.group_costs:
+        raise InputError("comparison is about another plan. Pass compare(problem, result).")
 
 
 def describe_plan(model: Model, plan: Evaluation) -> Comparison:

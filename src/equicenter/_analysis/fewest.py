@@ -17,7 +17,7 @@ from .._model.defaults import GAP, TIME_LIMIT, Default
 from .._model.errors import InfeasibleError, InputError, UndecidedError
 from .._model.fewest import ANY_ROUTE, TARGET_TOLERANCE, Fewest
 from .._model.inputs import as_real
-from .._model.problem import Problem, model_of
+from .._model.problem import Problem, model_of, with_ids
 from .._model.result import Evaluation, Progress, Result
 from .._runtime.budget import Budget, Stop
 from .._solver import listed
@@ -167,7 +167,7 @@ class _Search:
             if self.budget.interrupted:
                 raise KeyboardInterrupt
             raise UndecidedError("No plan that meets the target was found in time. Allow more.")
-        result = replace(self.best, seconds=self.budget.elapsed)
+        result = with_ids(replace(self.best, seconds=self.budget.elapsed), self._problem)
         if result.status == "gap_reached" and result.gap > self._request.gap:
             result = replace(result, status="finished")
         if self.budget.interrupted:

@@ -6,9 +6,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 import numpy as np
 
+from .._model.fewest import Fewest
 from .._model.result import OPTIMALITY_TOLERANCE, Evaluation
 from .._runtime.arrays import Bools, Floats
-from .._runtime.text import printable
+from .._runtime.text import counted, printable
 
 _TIME_UNITS = {"s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"}
 _DIGITS = 3
@@ -167,3 +168,14 @@ class Wording:
 
 def _heading(name: str, unit: str) -> str:
     return name[0].upper() + name[1:] + (f" ({unit})" if unit else "")
+
+
+def fewest_in_words(found: Fewest, words: Wording) -> str:
+    target = words.amount(
+        f"{found.target:.10f}".rstrip("0").rstrip(".") if words.within else f"{found.target:.7g}"
+    )
+    meets = f"{counted(found.k, 'site')} can keep the {words.cost} to {target}."
+    if found.least_possible < found.k:
+        least = f"At least {found.least_possible} are needed"
+        return f"{meets} {least}; the sizes between were not settled."
+    return meets + (" It is proven that fewer cannot." if found.one_fewer else "")

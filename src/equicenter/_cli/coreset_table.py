@@ -19,7 +19,17 @@ from .._model.totals import Evidence
 from .._runtime.arrays import Floats
 from ..approx._coreset import Coreset
 
-_PASSED_ON = ("metric", "p", "max_distance", "unreachable_cost", "unit", "costs", "edges")
+_PASSED_ON = (
+    "metric",
+    "p",
+    "max_distance",
+    "unreachable_cost",
+    "unit",
+    "costs",
+    "edges",
+    "roads",
+    "mode",
+)
 _PASSED_ON_LISTS = ("cost_columns", "edge_columns", "keep")
 _PASSED_ON_FLAGS = ("anywhere", "directed", "symmetric", "exact_ids")
 _DIALECT = ("sheet", "encoding", "delimiter", "decimal", "header_row", "skip_rows")
@@ -27,7 +37,16 @@ _DIALECT = ("sheet", "encoding", "delimiter", "decimal", "header_row", "skip_row
 
 def needs_own_sites(data: DataOptions) -> bool:
     """Whether the file that lists the candidates could not be given to `--sites` as it is."""
-    special = (*_DIALECT, "no_header", "drop_incomplete", "keep_totals", "standardize")
+    special = (
+        *_DIALECT,
+        "no_header",
+        "drop_incomplete",
+        "keep_totals",
+        "standardize",
+        "layer",
+        "crs",
+        "join",
+    )
     # Without --site-id, `solve` would take a column named id for what were row numbers.
     unnamed = not (data.site_id if data.sites else data.id or data.costs)
     piped = (data.sites or data.demand) == "-"

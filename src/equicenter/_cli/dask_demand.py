@@ -40,7 +40,7 @@ from ..dask._partition import rules_for
 from ..dask._passes import Spread, take_census
 from .dask_parts import cut_into_parts, read_partition, table_of
 
-_ONE_MACHINE_ONLY = ("costs", "edges", "anywhere", "k_center", "baseline")
+_ONE_MACHINE_ONLY = ("costs", "edges", "roads", "join", "crs", "anywhere", "k_center", "baseline")
 _REMARKS_SHOWN = 5
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._files.options import DataOptions
 from .._files.output import checking
-from .._files.output.filenames import ASSIGNMENTS_FOLDER, RESULT_FILE
+from .._files.output.filenames import ASSIGNMENTS_FOLDER, RESULT_FILE, part_file
 from .._files.output.record import damaged
 from .._files.readers.listing import members_of
 from .._files.readers.source import Fingerprint
@@ -63,13 +63,9 @@ class OnWorkers:
         )
         (draft / ASSIGNMENTS_FOLDER).mkdir()
         for number, content in enumerate(self._spread.each(work, parts)):
-            _part_file(draft, number).write_bytes(content)
+            part_file(draft, number).write_bytes(content)
         self._dataset.require_unchanged()
         return {"partitions": [len(part.rows) for part in parts]}
-
-
-def _part_file(folder: Path, number: int) -> Path:
-    return folder / ASSIGNMENTS_FOLDER / f"part-{number:06}.parquet"
 
 
 @contextmanager
@@ -112,7 +108,7 @@ def stored_on_workers(
     with _spread_out(dataset, scheduler) as spread:
         read = functools.partial(read_claims, options=options, center_ids=ids)
         claims = [
-            spread.client.submit(read, _part_file(folder.absolute(), number), part, pure=False)
+            spread.client.submit(read, part_file(folder.absolute(), number), part, pure=False)
             for number, part in enumerate(dataset.parts)
         ]
         yield checking.Stored(spread, dataset.legend(spread), claims)

@@ -10,12 +10,14 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from .._files.options import AS_GIVEN, DataOptions, as_flag
+from .._files.option_rules import checked_options
+from .._files.option_values import METRICS, MODES
+from .._files.options import AS_GIVEN, DataOptions
 from .._model.defaults import GAP, TIME_LIMIT, Default
+from .._model.errors import InputError
 from .values import Columns, Ids, Number, PerTable, Share
 
 Decorator = Callable[[Any], Any]
-METRICS = ("euclidean", "manhattan", "chebyshev", "minkowski", "cosine", "haversine")
 METHODS = ("auto", "local", "epas", "closure", "projection")
 
 
@@ -55,9 +57,6 @@ def _section(heading: str, *options: tuple[str, str, Any, str]) -> list[Decorato
     ]
 
 
-_DELIMITER = PerTable(
-    r"[\t -!#-/:-@\[-`{-~]", "one sign, or tab", tab="\t", comma=",", semicolon=";", space=" "
-)
 # fmt: off
 _DATA_OPTIONS = [
     click.argument("demand"),
@@ -68,6 +67,8 @@ _DATA_OPTIONS = [
         ("--weight", "COL", str, "A weight for each client, such as its population."),
         ("--group", "COL", str, "A column of group labels. Repeat it for overlapping groups."),
         ("--group-counts", "A,B,...", Columns(), "Columns that count each group's people."),
+        ("--join", "FILE", str, "A second table, such as census counts, to match to it by ID."),
+        ("--join-id", "COL", str, "The IDs in --join. Default: the column that matches --id."),
         ("--k-center", "", None, "Make each client a group: shorten the longest distance."),
         ("--aggregate", "mean|sum", click.Choice(["mean", "sum"]),
          "Compare groups by their mean or their total. Default: mean."),
@@ -81,6 +82,11 @@ _DATA_OPTIONS = [
         "Distances",
         ("--latlon", "LAT,LON", Columns(2, or_fewer=True),
          "Great-circle km. One column may hold both. Default: plainly named columns."),
+        ("--crs", "CODE", PerTable(),
+         "The coordinate system of a file that names none, such as EPSG:27700."),
+        ("--xy", "X,Y", PerTable(), "Eastings and northings in --crs. Default: plainly named."),
+        ("--roads", "FILE", str, "Minutes along the streets of an OpenStreetMap extract."),
+        ("--mode", "|".join(MODES), click.Choice(MODES), "For --roads. Default: walk."),
         ("--features", "A,B,...", Columns(), "Distance on these columns."),
         ("--metric", "NAME", click.Choice(METRICS), f"For --features: {', '.join(METRICS)}."),
         ("--p", "P", Number(1, infinite=True), "The exponent of --metric minkowski."),
@@ -109,16 +115,17 @@ _DATA_OPTIONS = [
         ("--baseline", "ID,...", Ids(), "Today's sites, to compare with. Or @FILE, or a column."),
     ),
     *_section(
-        "Reading files (to set one table, put demand=, sites=, costs= or edges= before a value)",
-        ("--sheet", "NAME", PerTable(), "The sheet of the first Excel workbook."),
+        "Reading files (to set one table, put demand=, join=, sites=, costs= or edges= first)",
+        ("--sheet", "NAME", PerTable(), "The sheet of the first workbook."),
+        ("--layer", "NAME", PerTable(), "The layer of the first GeoPackage or ZIP archive."),
         ("--no-header", "", None, "There is no header: name columns by position, from 1."),
-        ("--header-row", "N", PerTable(r"[0-9]{1,9}", "a row number"),
+        ("--header-row", "N", PerTable(),
          "The row of the demand's header, or 0 for none."),
-        ("--skip-rows", "N,...", PerTable(r"[0-9]{1,12}(,[0-9]{1,12})*", "a list of row numbers"),
+        ("--skip-rows", "N,...", PerTable(),
          "Rows of the demand to leave out."),
         ("--encoding", "NAME", PerTable(), "Such as utf-8 or cp1252."),
-        ("--delimiter", "SIGN", _DELIMITER, "Such as comma, semicolon, tab or space."),
-        ("--decimal", "point|comma", PerTable("[.,]", "point or comma", point=".", comma=","),
+        ("--delimiter", "SIGN", PerTable(), "Such as comma, semicolon, tab or space."),
+        ("--decimal", "point|comma", PerTable(),
          "The decimal mark."),
         ("--drop-incomplete", "", None,
          "Leave out totals, rows with a missing value, and clients that the costs do not list."),
@@ -150,26 +157,6 @@ seed_option = click.option(
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 
-_EXCLUSIVE = (
-    ("group", "group_counts", "k_center"),
-    ("features", "latlon"),
-    ("within", "aversion", "kolm_pollak"),
-    ("features", "costs", "edges"),
-    ("anywhere", "costs"),
-    ("directed", "symmetric"),
-    *(("anywhere", other) for other in ("edges", "sites", "keep", "exclude", "max_distance")),
-    ("anywhere", "kolm_pollak"),
-)
-_NEEDS = {
-    "metric": "features",
-    "p": "metric",
-    "standardize": "features",
-    "site_id": "sites",
-    "cost_columns": "costs",
-    "edge_columns": "edges",
-    "directed": "edges",
-}
-
 
 def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Add DEMAND and the data options. The command gets them as `data: DataOptions`."""
@@ -183,15 +170,11 @@ def data_options(function: Callable[..., Any]) -> Callable[..., Any]:
             name: tuple(id for part in parts for id in part.ids) for name, parts in lists.items()
         }
         given["list_files"] = tuple(p.file for parts in lists.values() for p in parts if p.file)
-        given = {n: v for n, v in given.items() if v is not None and v is not False and v != ()}
-        if given.get("metric") == "haversine":  # Python's name for what --latlon does.
-            del given["metric"]
-            if len(given.get("features", ())) == 2 and "latlon" not in given:
-                given["latlon"] = given.pop("features")
-            elif "features" in given:
-                raise click.UsageError("--metric haversine takes a latitude and a longitude.")
-        _check_together(given)
-        return function(data=DataOptions(**given), **values)
+        try:
+            data = checked_options(given)
+        except InputError as error:
+            raise click.UsageError(str(error)) from None
+        return function(data=data, **values)
 
     return _with(_DATA_OPTIONS, gathered)
 
@@ -215,20 +198,3 @@ def _with(options: list[Decorator], function: Callable[..., Any]) -> Callable[..
     for option in reversed(options):
         function = option(function)
     return function
-
-
-def _check_together(given: dict[str, Any]) -> None:
-    if "kolm_pollak" in given and not 0 < abs(given["kolm_pollak"]) < float("inf"):
-        raise click.UsageError("--kolm-pollak takes a number other than 0, such as 1 or 2.")
-    if "kolm_pollak" in given and given.get("z", 1) != 1:
-        raise click.UsageError("--kolm-pollak and --z do not go together. Choose one.")
-    for names in _EXCLUSIVE:
-        clashing = [as_flag(name) for name in names if name in given]
-        if len(clashing) > 1:
-            raise click.UsageError(f"{' and '.join(clashing)} do not go together. Choose one.")
-    for name, needed in _NEEDS.items():
-        if name in given and needed not in given:
-            raise click.UsageError(f"{as_flag(name)} needs {as_flag(needed)}.")
-    for name in ("no_route", "symmetric"):
-        if name in given and "costs" not in given and "edges" not in given:
-            raise click.UsageError(f"{as_flag(name)} needs --costs or --edges.")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from .._files.messages import log_step
 from .._runtime.text import printable
 from .terminal import make_console
 
@@ -31,6 +32,18 @@ def working(activity: str) -> Iterator[Callable[[str], None]]:
         spinner, console=console, transient=True, redirect_stdout=False, refresh_per_second=8
     ):
         yield lambda words: spinner.update(text=Text(printable(words)))
+
+
+@contextmanager
+def steps(activity: str) -> Iterator[Callable[[str], None]]:
+    """As `working`, for words that change seldom enough to be logged too."""
+    with working(activity) as show:
+
+        def say(words: str) -> None:
+            show(words)
+            log_step(words)
+
+        yield say
 
 
 @contextmanager

@@ -2,57 +2,57 @@
 
 from __future__ import annotations
 
+import shlex
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._files.dataset import Dataset, load_dataset
+from .._files.dataset import Dataset
 from .._files.options import DataOptions
+from .._files.origin import Origin
 from .._files.output.atomic import holding_ctrl_c
-from .._files.output.filenames import BLOCKWISE_NAMES, RESULT_NAMES
+from .._files.output.filenames import BLOCKWISE_NAMES, REPORT_FILE, RESULT_NAMES
 from .._files.output.folder import OutFolder
 from .._files.output.record import plan_record, to_json
-from .._files.output.saving import save_result
+from .._io.read import read_dataset
+from .._io.save import Findings, write_folder
 from .._model.fewest import Fewest
 from .._model.problem import Problem
 from .._model.result import Result
-from .documents import report_documents, tell_saved
 from .failures import INTERRUPTED, naming_clients
-from .progress import describe, live_progress, working
+from .progress import describe, live_progress, steps, working
 from .startup import keep_arrow_from_pandas
-from .terminal import make_console
+from .terminal import make_console, tell
 
 if TYPE_CHECKING:
-    from .._analysis.comparison import Comparison
-    from .._analysis.tradeoff import TradeoffResult
     from .dask_run import OnWorkers
 
 
 @dataclass
-class _Run:
-    dataset: Dataset | OnWorkers
-    problem: Problem | None  # None where workers hold the clients.
-    result: Result
-    interrupted: bool
-    notes: Sequence[str]
-    fewest: Fewest | None
-    comparison: Comparison | None = None
-    tradeoff: list[TradeoffResult] = field(default_factory=list)
+class _Run(Findings):
+    interrupted: bool = False
 
 
 def load(data: DataOptions, k: int) -> Dataset:
     keep_arrow_from_pandas()
-    with working("Reading"):
-        dataset = load_dataset(data)
-    if data.kolm_pollak is None:
-        return dataset
-    from .aversion import with_aversion
+    with steps("Reading") as say:
+        return read_dataset(data, k, say=say)
 
-    return with_aversion(dataset, k)
+
+def save(
+    folder: OutFolder, dataset: Dataset | OnWorkers, found: Findings, extra: dict[str, Any]
+) -> None:
+    found.command = shlex.join(["equicenter", *sys.argv[1:]])
+    blocks = None if isinstance(dataset, Dataset) else dataset.write_blocks
+    with working("Saving"):
+        write_folder(folder, Origin(dataset.options, dataset.inputs), found, extra, blocks)
+    report = folder.path / REPORT_FILE
+    tell(f"Saved in {folder.path}" + (f"; open {report}" if report.exists() else ""))
 
 
 def solve_files(
@@ -95,7 +95,8 @@ def solve_files(
             else:
                 with live_progress() as progress:
                     result = solving(progress=progress, **search)
-        run = _Run(dataset, problem, result, result.status == "interrupted", notes, fewest)
+        run = _Run(result, dataset.legend, problem, fewest, notes=notes)
+        run.interrupted = result.status == "interrupted"
         try:
             if isinstance(dataset, Dataset) and problem:
                 if dataset.baseline is not None or (compare and (folder or not as_json)):
@@ -107,7 +108,7 @@ def solve_files(
         finally:  # Whatever became of the extras, the plan is not lost.
             # Saving from workers takes a pass over all clients, so Ctrl-C may end it.
             interrupts = stack.enter_context(holding_ctrl_c()) if problem else []
-            _deliver(run, search, folder, as_json)
+            _deliver(run, dataset, search, folder, as_json)
     if run.interrupted or interrupts:
         raise SystemExit(INTERRUPTED)
 
@@ -121,11 +122,11 @@ def certify_plan(
     problem = dataset.problem(len(centers))
     with naming_clients(dataset.legend.client_ids), live_progress() as progress:
         result = certify(problem, centers, progress=progress, **search)
-    run = _Run(dataset, problem, result, result.status == "interrupted", (), None)
+    run = _Run(result, dataset.legend, problem, interrupted=result.status == "interrupted")
     if dataset.baseline is not None and not run.interrupted:
         _compare(run, dataset, problem, search)
     with holding_ctrl_c() as interrupts:
-        _deliver(run, search, folder, as_json)
+        _deliver(run, dataset, search, folder, as_json)
     if run.interrupted or interrupts:
         raise SystemExit(INTERRUPTED)
 
@@ -159,30 +160,27 @@ def _trade_off(run: _Run, problem: Problem, search: dict[str, Any]) -> None:
     run.interrupted |= any(plan.status == "interrupted" for plan in run.tradeoff)
 
 
-def _deliver(run: _Run, search: dict[str, Any], folder: OutFolder | None, as_json: bool) -> None:
-    extra, dataset = _extra_fields(run) if as_json or folder else {}, run.dataset
+def _deliver(
+    run: _Run,
+    dataset: Dataset | OnWorkers,
+    search: dict[str, Any],
+    folder: OutFolder | None,
+    as_json: bool,
+) -> None:
     try:
         if as_json:
-            click.echo(to_json(plan_record(run.result, dataset.legend) | extra), nl=False)
+            click.echo(to_json(plan_record(run.result, run.legend) | run.extra_fields()), nl=False)
         else:
             _print(run)
     finally:  # A reader such as `head` may have closed the pipe.
         if folder is not None:
-            with working("Saving"):
-                notes = [*run.notes, *_fewest_sentence(run)]
-                parts = {"notes": notes, "comparison": run.comparison, "tradeoff": run.tradeoff}
-                documents = report_documents(dataset.legend, run.problem, run.result, **parts)
-                described = dataset.options, dataset.inputs, dataset.legend
-                extra["search"] = search
-                blocks = None if isinstance(dataset, Dataset) else dataset.write_blocks
-                save_result(folder, *described, run.result, extra, documents, blocks, run.fewest)
-            tell_saved(folder.path)
+            save(folder, dataset, run, {"search": search})
 
 
 def _print(run: _Run) -> None:
     from .summary import print_summary
 
-    console, legend = make_console(), run.dataset.legend
+    console, legend = make_console(), run.legend
     print_summary(console, run.result, legend)
     if run.comparison is not None or run.tradeoff:
         from .comparison_table import print_comparison, print_tradeoff
@@ -191,31 +189,5 @@ def _print(run: _Run) -> None:
             print_comparison(console, run.comparison, legend.unit, legend.group_heading)
         if run.tradeoff:
             print_tradeoff(console, run.tradeoff, legend.unit)
-    for sentence in _fewest_sentence(run):
+    for sentence in run.fewest_sentences:
         console.print("\n" + sentence, style="bold")
-
-
-def _fewest_sentence(run: _Run) -> list[str]:
-    from .summary import fewest_in_words
-
-    return (
-        [fewest_in_words(run.fewest, run.dataset.legend.wording(run.result))] if run.fewest else []
-    )
-
-
-def _extra_fields(run: _Run) -> dict[str, Any]:
-    legend = run.dataset.legend
-    extra: dict[str, Any] = {}
-    if run.fewest is not None:
-        extra |= {"target": run.fewest.target, "least_possible": run.fewest.least_possible}
-    if run.comparison is not None:
-        from .._analysis.comparison import comparison_json
-
-        extra["comparison"] = comparison_json(run.comparison, legend.site_ids)
-    if run.tradeoff:
-        extra["tradeoff"] = [
-            {name: plan_record(plan, legend).get(name) for name in ("centers", "center_points")}
-            | {"cost": plan.cost, "overall_mean": plan.overall_mean}
-            for plan in run.tradeoff
-        ]
-    return extra

@@ -12,7 +12,6 @@ from rich.text import Text
 from .._analysis import wording
 from .._analysis.wording import Wording
 from .._files.legend import Legend
-from .._model.fewest import Fewest
 from .._model.pair_cost import PairCost
 from .._model.result import Evaluation, Result
 from .._runtime.text import counted, printable
@@ -55,17 +54,6 @@ def print_summary(
         console.print(Text.assemble((f"{label + ':':<18}", "bold"), printable(text)))
     for remark in _remarks(plan, legend):
         console.print(printable(remark))
-
-
-def fewest_in_words(found: Fewest, words: Wording) -> str:
-    target = words.amount(
-        f"{found.target:.10f}".rstrip("0").rstrip(".") if words.within else f"{found.target:.7g}"
-    )
-    meets = f"{counted(found.k, 'site')} can keep the {words.cost} to {target}."
-    if found.least_possible < found.k:
-        least = f"At least {found.least_possible} are needed"
-        return f"{meets} {least}; the sizes between were not settled."
-    return meets + (" It is proven that fewer cannot." if found.one_fewer else "")
 
 
 def _table(first: str, *others: str) -> Table:

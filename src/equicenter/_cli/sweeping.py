@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .._analysis import wording
-from .._analysis.comparison import compare, comparison_json, time_left
+from .._analysis.comparison import compare, time_left
 from .._analysis.sweep import gains_per_step, sweep
 from .._files.dataset import Dataset
 from .._files.legend import Legend
@@ -17,15 +17,14 @@ from .._files.output.atomic import holding_ctrl_c
 from .._files.output.filenames import RESULT_NAMES
 from .._files.output.folder import OutFolder
 from .._files.output.record import PRINTED_FORMAT, plan_record, to_json
-from .._files.output.saving import save_result
 from .._files.output.sheets import sheet_text
+from .._io.save import Findings
 from .._model.result import Evaluation, Progress, Result
 from .._runtime.text import counted, printable
 from .comparison_table import print_table
-from .documents import report_documents, tell_saved
 from .failures import INTERRUPTED, naming_clients
 from .progress import describe, working
-from .solving import load
+from .solving import load, save
 from .terminal import make_console
 
 _SWEEP_FILE = "sweep.csv"
@@ -106,22 +105,17 @@ def _save(
     problem, spent = dataset.problem(largest.k), sum(result.seconds for result in results)
     records = [_sweep_record(result, legend) for result in results]
     columns = {name: [record[name] for record in records] for name in _COLUMNS}
-    extra: dict[str, Any] = {"sweep": records, "search": search}
-    comparison = None
+    found = Findings(
+        largest, legend, problem, sweep=results, documents={_SWEEP_FILE: sheet_text(columns)}
+    )
     try:
         with working("Comparing with other plans"):
             limit = time_left(replace(largest, seconds=spent), search["time_limit"])
-            comparison = compare(problem, largest, baseline=today, time_limit=limit)
-        extra["comparison"] = comparison_json(comparison, legend.site_ids)
+            found.comparison = compare(problem, largest, baseline=today, time_limit=limit)
     finally:  # Whatever became of the comparison, the plans are not lost.
-        with holding_ctrl_c() as interrupts, working("Saving"):
-            documents = report_documents(
-                legend, problem, largest, comparison=comparison, sweep=results
-            )
-            documents[_SWEEP_FILE] = sheet_text(columns)
-            save_result(folder, dataset.options, dataset.inputs, legend, largest, extra, documents)
-        tell_saved(folder.path)
-    return comparison.interrupted or bool(interrupts)
+        with holding_ctrl_c() as interrupts:
+            save(folder, dataset, found, {"sweep": records, "search": search})
+    return found.comparison.interrupted or bool(interrupts)
 
 
 def _sweep_record(result: Result, legend: Legend) -> dict[str, Any]:

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-import csv
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import click
 
-from .._files.options import split_role
-
-
-def split_list(text: str) -> tuple[str, ...]:
-    """Split at commas. An item that holds a comma goes in double quotes."""
-    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
-    return tuple(cell.strip() for cell in cells if cell.strip())
+from .._files.option_values import per_table, split_list
+from .._model.errors import InputError
 
 
 class Columns(click.ParamType):
@@ -83,16 +76,12 @@ class Share(Number):
 
 
 class PerTable(click.ParamType):
-    """VALUE or TABLE=VALUE, where the value may have a spoken name and must fit a pattern."""
+    """VALUE or TABLE=VALUE."""
 
     name = "value"
 
-    def __init__(self, pattern: str = ".+", expected: str = "a name", **spoken: str) -> None:
-        self.pattern, self.expected, self.spoken = pattern, expected, spoken
-
     def convert(self, value: Any, param: Any, ctx: Any) -> str:
-        role, setting = split_role(value)
-        setting = self.spoken.get(setting.lower(), setting).replace("\\t", "\t")
-        if not re.fullmatch(self.pattern, setting):
-            self.fail(f"{value!r} is not {self.expected}.", param, ctx)
-        return setting if role is None else f"{role}={setting}"
+        try:
+            return per_table(param.name, value)
+        except InputError as error:
+            self.fail(str(error), param, ctx)

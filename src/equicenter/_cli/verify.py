@@ -30,27 +30,26 @@ def command(folder: Path, inputs: Path | None, scheduler: str, as_json: bool) ->
     DIR is a folder that --out wrote. The inputs are read again, and everything is recomputed by
     code that shares nothing with the search. The exit status is 1 if anything is wrong.
     """
-    from .._files.output.checking import stored_in_memory, verify_folder
-    from .._files.output.moving import finish_pending
-    from .._files.output.record import PRINTED_FORMAT, read_record, to_json
+    from .._files.output.checking import Stored, stored_problem, verify_folder
+    from .._files.output.record import PRINTED_FORMAT, to_json
+    from .._io.load import open_record
     from .._model.errors import InputWarning, VerificationError
     from .._verify.meter import Meter
     from .._verify.result import UncheckedBound
-    from .progress import working
+    from .progress import steps, working
 
     try:
         with ExitStack() as stack, warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # They were shown when it was solved.
             warnings.simplefilter("always", UncheckedBound)
-            finish_pending(folder)
-            record = read_record(folder)
+            record = open_record(folder)
             if "partitions" in record:
                 from .dask_run import stored_on_workers
 
                 stored = stack.enter_context(stored_on_workers(folder, record, inputs, scheduler))
             else:
-                with working("Reading"):
-                    stored = stored_in_memory(folder, record, inputs)
+                with steps("Reading") as say:
+                    stored = Stored.of(stored_problem(folder, record, inputs, say, checking=True))
             with working("Checking") as show:
                 bound = verify_folder(folder, record, stored, Meter(show))
     except VerificationError as error:

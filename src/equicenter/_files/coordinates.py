@@ -55,7 +55,11 @@ def _check_degrees(table: Table, columns: list[int], points: np.ndarray) -> None
         latitude, longitude = np.abs(points[wrong.any(axis=1).argmax()])
         names = [table.columns[column] for column in columns]
         if latitude > 360 or longitude > 90:
-            cure = f"For projected coordinates, pass --features {as_argument(names)} instead."
+            cure = (
+                f"For projected coordinates, pass --features {as_argument(names)} instead; or give "
+                "their system with --crs"
+                + ("." if table.shapes else " and the columns with --xy EASTING,NORTHING.")
+            )
         elif table.latlon and table.row_word == "feature":
             cure = "They seem to be swapped: GeoJSON puts longitude first."
         else:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,15 +21,22 @@ from .cost_table import open_costs
 from .costs import join_costs
 from .joins import find_sites
 from .legend import Legend
+from .messages import Say, log_step
 from .names import Names
 from .options import DataOptions
+from .origin import Origin, settings_of
 from .places import Places, read_demand, read_sites, site_id_column, with_derived_columns
+from .placing import with_positions
 from .readers import read_table
 from .readers.source import Fingerprint, Source, read_source
 from .same_places import borrowed_positions
+from .second_table import with_second_table
 from .site_lists import listed_sites, with_listed_sites
 from .square_tables import with_header_as_rows
 from .table import Table
+
+if TYPE_CHECKING:
+    from .roads.extract import Streets
 
 # Takes k, the sites to use as candidates (None for all), and the shared keywords.
 Builder = Callable[[int, np.ndarray | None, dict[str, Any]], Problem]
@@ -62,7 +70,9 @@ class Dataset:
         require_sites_left(k, count, self.options)
         candidates = self._order[:count] if count < len(self._order) else None
         with already_reviewed():
-            return self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
+            problem = self._build(k, candidates, self._keywords | {"keep": self.legend.kept})
+        origin = Origin(self.options, self.inputs, settings_of(problem))
+        return dataclasses.replace(problem, _roster=self.legend, _origin=origin)
 
     def evaluate(self, sites: np.ndarray) -> Evaluation:
         """Score a plan, which may hold excluded sites and leave out kept ones."""
@@ -71,7 +81,8 @@ class Dataset:
         sites = np.sort(sites)
         with already_reviewed():
             problem = self._build(len(sites), self._order[sites], self._keywords)
-        return dataclasses.replace(evaluate(problem, np.arange(len(sites))), centers=sites)
+        plan = evaluate(problem, np.arange(len(sites)))
+        return dataclasses.replace(plan, centers=sites, _roster=self.legend)
 
     def find_sites(self, ids: Sequence[str], option: str) -> np.ndarray:
         ids = listed_sites(ids, option, self._sites, self.legend.site_ids)
@@ -86,7 +97,7 @@ class Tables:
         self._sources = {options.paths[role]: source for role, source in (sources or {}).items()}
         self.inputs: dict[str, Fingerprint] = {}
 
-    def read(self, role: str, plain_names: Sequence[str] = ()) -> Table:
+    def source(self, role: str) -> Source:
         paths = self._options.paths
         source = self._sources.get(paths[role]) or read_source(
             paths[role], self._options.first_rules
@@ -94,8 +105,11 @@ class Tables:
         if list(paths.values()).count(paths[role]) > 1:
             self._sources[paths[role]] = source
         self.inputs[role] = source.fingerprint()
+        return source
+
+    def read(self, role: str, plain_names: Sequence[str] = ()) -> Table:
         expected = [*self._options.wanted_columns(role), *plain_names]
-        return read_table(source, self._options.dialect(role), expected)
+        return read_table(self.source(role), self._options.dialect(role), expected)
 
 
 @dataclass(frozen=True)
@@ -110,6 +124,7 @@ class _Distances:
     unit: str = ""
     scaling: tuple[np.ndarray, np.ndarray] | None = None
     in_order: bool = False
+    streets: Streets | None = None
 
 
 def excluded_and_kept(site_ids: Names, options: DataOptions) -> tuple[np.ndarray, np.ndarray]:
@@ -130,12 +145,25 @@ def require_sites_left(k: int, count: int, options: DataOptions) -> None:
         )
 
 
-def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = None) -> Dataset:
-    """`sources` stand in for the options' paths, by role."""
+def load_dataset(
+    options: DataOptions,
+    sources: Mapping[str, Source] | None = None,
+    say: Say = log_step,
+    *,
+    checking: bool = False,
+    by_parts: bool = False,
+) -> Dataset:
+    """`sources` stand in for the options' paths, by role.
+
+    When `checking`, no code of the solver's is used. `by_parts` reads the demand as a cluster does.
+    """
     tables = Tables(options, sources)
-    demand = read_demand(tables.read("demand", _plain_place_names(options)), options)
-    measure = _from_costs if options.costs else _from_edges if options.edges else _from_points
-    distances = measure(tables, demand, options)
+    demand = read_demand(_demand_table(tables, options), options, is_part=by_parts)
+    if options.roads:
+        distances = _from_roads(tables, demand, options, say, checking)
+    else:
+        measure = _from_costs if options.costs else _from_edges if options.edges else _from_points
+        distances = measure(tables, demand, options)
     options, demand = distances.options, distances.demand
 
     def find(ids: Sequence[str], option: str) -> np.ndarray:
@@ -160,6 +188,8 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
         group_heading=options.group_heading,
         k_center=options.k_center,
         client_weights=demand.people,
+        client_shapes=demand.table.outlines,
+        streets=distances.streets,
     )
     baseline = position[find(options.baseline, "--baseline")] if options.baseline else None
     sites = distances.sites or demand
@@ -176,6 +206,13 @@ def load_dataset(options: DataOptions, sources: Mapping[str, Source] | None = No
     )
 
 
+def _demand_table(tables: Tables, options: DataOptions) -> Table:
+    table = tables.read("demand", _plain_place_names(options))
+    if options.join is None:
+        return with_positions(table, options)
+    return with_second_table(table, tables.read("join"), options)
+
+
 def _plain_place_names(options: DataOptions) -> tuple[str, ...]:
     return () if options.features else (*LATITUDE_NAMES, *LONGITUDE_NAMES)
 
@@ -184,7 +221,8 @@ def load_sites(tables: Tables, options: DataOptions, found: Names | None = None)
     """The table of --sites. `found` are the IDs that a cost table or a network uses."""
     if options.sites is None:
         return None
-    table = with_derived_columns(tables.read("sites", _plain_place_names(options)), options)
+    table = with_positions(tables.read("sites", _plain_place_names(options)), options)
+    table = with_derived_columns(table, options)
     return read_sites(table, site_id_column(table, found, options), options)
 
 
@@ -257,14 +295,11 @@ def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distan
     joined = join_costs(costs, demand, sites, options)
     matrix, site_ids = joined.matrix, joined.site_ids
 
-    def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
-        return Problem.from_matrix(matrix if chosen is None else matrix[:, chosen], k, **keywords)
-
     column = f", column {costs.table.columns[costs.value_columns[0]]}" if costs.is_long else ""
     description = f"as given in {table.name}{column}" + ", both ways" * options.symmetric
     points = sites.points if sites else borrowed_positions(joined.demand, site_ids, matrix, options)
     return _Distances(
-        build,
+        partial(_on_matrix, matrix),
         options,
         joined.demand,
         sites,
@@ -282,14 +317,51 @@ def _from_edges(tables: Tables, demand: Places, options: DataOptions) -> _Distan
     sites = load_sites(tables, options, network.nodes)
     options = with_listed_sites(options, sites or demand, (sites or demand).ids)
     graph, demand, clients, candidates = edges.join_network(network, demand, sites, options)
-
-    def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
-        nodes = candidates if chosen is None else candidates[chosen]
-        return Problem.from_graph(
-            graph, k, clients=clients, candidates=nodes, directed=network.directed, **keywords
-        )
-
+    build = partial(_on_graph, graph, clients, candidates, network.directed)
     sites, description = sites or demand, f"shortest path over the edges in {network.name}"
     return _Distances(
         build, options, demand, sites, sites.ids, sites.points, description, network.unit
+    )
+
+
+def _from_roads(
+    tables: Tables, demand: Places, options: DataOptions, say: Say, checking: bool
+) -> _Distances:
+    from .roads.travel import plan_trips, travel_table
+
+    sites = load_sites(tables, options)
+    options = with_listed_sites(options, sites or demand, (sites or demand).ids)
+    trips = plan_trips(partial(tables.source, "roads"), demand, sites, options, say)
+    build: Builder = partial(_on_graph, trips.graph, trips.starts, trips.ends, True)
+    if (matrix := travel_table(trips, say, checking)) is not None:
+        build = partial(_on_matrix, matrix)
+    return _Distances(
+        build,
+        options,
+        trips.demand,
+        trips.sites,
+        trips.sites.ids,
+        trips.sites.points,
+        trips.description,
+        trips.unit,
+        streets=trips.streets,
+    )
+
+
+def _on_matrix(matrix: Any, k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
+    return Problem.from_matrix(matrix if chosen is None else matrix[:, chosen], k, **keywords)
+
+
+def _on_graph(
+    graph: Any,
+    clients: np.ndarray,
+    candidates: np.ndarray,
+    directed: bool,
+    k: int,
+    chosen: np.ndarray | None,
+    keywords: dict[str, Any],
+) -> Problem:
+    nodes = candidates if chosen is None else candidates[chosen]
+    return Problem.from_graph(
+        graph, k, clients=clients, candidates=nodes, directed=directed, **keywords
     )

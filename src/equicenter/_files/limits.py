@@ -11,6 +11,8 @@ ANY_RATIO_BYTES = 10**8
 SHEET_CELLS = 20_000_000
 PARQUET_ROWS = 500_000_000
 NESTING = 64
+EXTRACT_BYTES = 10**9
+STREET_NODES = 10_000_000
 
 
 def check_columns(name: str, count: int) -> None:

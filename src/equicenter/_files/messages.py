@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import difflib
+import logging
 import shlex
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 from .._model.errors import InputWarning
+
+Say = Callable[[str], None]  # Shows how far a long step has come.
 
 
 class InputNote(InputWarning):
@@ -22,6 +25,10 @@ def note(message: str) -> None:
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def log_step(words: str) -> None:
+    logging.getLogger("equicenter").info("%s", words)
 
 
 def quoted(value: object) -> str:

@@ -89,6 +89,7 @@ def combined_codes(columns: Sequence[Coded]) -> np.ndarray:
 
 
 def read_text(table: Table, column: int) -> Coded:
+    table, column = table.home_of(column)
     table.require_calculated(column)
     cells = table.cells(column)
     is_uuid = getattr(cells.type, "extension_name", "") == "arrow.uuid"

@@ -71,6 +71,10 @@ def read_numbers(
     values = np.empty((len(columns), len(table)))
     text = []
     for position, column in enumerate(columns):
+        home, own = table.home_of(column)
+        if home is not table:
+            values[position] = read_numbers(home, [own], absent=absent)[:, 0]
+            continue
         table.require_calculated(column)
         cells = table.cells(column)
         if is_text(cells) or pa.types.is_dictionary(cells.type):
@@ -219,8 +223,10 @@ def _usual_mark(table: Table) -> str | None:
     if table.delimiter is None and not table.stored_numbers:
         return "."  # Parquet.
     seen = {"."} if table.delimiter == "," else set()
-    for column in range(min(len(table.columns), 30)):
+    for column in range(min(table.joined[0] if table.joined else len(table.columns), 30)):
         cells = table.cells(column)[:100]
+        if not is_text(cells):  # Positions that were worked out.
+            continue
         if column in table.stored_numbers:
             cells = cells.filter(pc.is_null(table.stored_numbers[column][:100]))
         for cell in (cell.strip() for cell in cells.to_pylist() if "," in cell or "." in cell):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-ROLES = ("demand", "sites", "costs", "edges")
-AS_GIVEN = ("columns", "counts", "diagonal", "edges", "ids", "triangle", "values")
+ROLES = ("demand", "join", "sites", "costs", "edges", "roads")
+AS_GIVEN = ("columns", "counts", "diagonal", "edges", "ids", "positions", "triangle", "values")
 
 # The version of the rules by which files are read. `verify` reads the inputs again, so a saved
 # folder names its version; one that does not has version 1. When a change makes a table that
@@ -19,6 +19,7 @@ class Dialect:
 
     role: str = "demand"
     sheet: str | None = None
+    layer: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -27,6 +28,7 @@ class Dialect:
     drop_incomplete: bool = False
     symmetric: bool = False
     first_rules: bool = False
+    is_unzipped: bool = False  # It came out of a ZIP archive.
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class DataOptions:
 
     demand: str
     id: str | None = None
+    join: str | None = None
+    join_id: str | None = None
     latlon: tuple[str, ...] = ()
     features: tuple[str, ...] = ()
     metric: str | None = None
@@ -60,6 +64,8 @@ class DataOptions:
     edges: str | None = None
     edge_columns: tuple[str, ...] = ()
     directed: bool = False
+    roads: str | None = None
+    mode: str | None = None
     symmetric: bool = False
     no_route: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
@@ -73,6 +79,9 @@ class DataOptions:
     as_given: tuple[str, ...] = ()
     # Each of these holds VALUE or ROLE=VALUE entries.
     sheet: tuple[str, ...] = ()
+    layer: tuple[str, ...] = ()
+    crs: tuple[str, ...] = ()
+    xy: tuple[str, ...] = ()
     encoding: tuple[str, ...] = ()
     delimiter: tuple[str, ...] = ()
     decimal: tuple[str, ...] = ()
@@ -100,6 +109,11 @@ class DataOptions:
         return (*self.paths.values(), *self.list_files)
 
     @property
+    def site_lists(self) -> tuple[str, ...]:
+        """IDs of sites, any of which may instead be the name of a column."""
+        return (*self.keep, *self.exclude, *self.baseline)
+
+    @property
     def point_metric(self) -> str:
         """The metric, where distances come from coordinates."""
         return (self.metric or "euclidean") if self.features else "haversine"
@@ -110,14 +124,14 @@ class DataOptions:
         return self.group[0] if len(self.group) == 1 else ""
 
     def dialect(self, role: str) -> Dialect:
-        workbooks = [r for r, path in self.paths.items() if path.lower().endswith(("xlsx", "xlsm"))]
         header_row = _setting(self.header_row, role, role == "demand")
         if header_row is None and self.no_header and self._named_by_position(role):
             header_row = "0"
         skipped = _setting(self.skip_rows, role, role == "demand")
         return Dialect(
             role=role,
-            sheet=_setting(self.sheet, role, role == [*workbooks, "demand"][0]),
+            sheet=_setting(self.sheet, role, role == self._first("xlsx", "xlsm", ".xls", ".ods")),
+            layer=_setting(self.layer, role, role == self._first(".gpkg", ".zip")),
             encoding=_setting(self.encoding, role, True),
             delimiter=_setting(self.delimiter, role, True),
             decimal=_setting(self.decimal, role, True),
@@ -128,15 +142,28 @@ class DataOptions:
             first_rules=self.first_rules,
         )
 
+    def _first(self, *endings: str) -> str:
+        """The role of the first file with such a name, or else the demand."""
+        found = (role for role, path in self.paths.items() if path.lower().endswith(endings))
+        return next(found, "demand")
+
+    def setting(self, name: str, role: str, *, or_plain: bool = True) -> str | None:
+        """The value of an option for one table, or else its value for all."""
+        return _setting(getattr(self, name), role, or_plain)
+
     def wanted_columns(self, role: str) -> tuple[str, ...]:
         """The columns that the options name in a table."""
         place = (*self.latlon, *self.features)
+        of_clients = (self.weight, *place, *self.group, *self.group_counts)
         wanted = {
-            "demand": (self.id, self.weight, *place, *self.group, *self.group_counts),
+            "demand": (self.id, *of_clients),
+            "join": (self.join_id, *of_clients),
             "sites": (self.site_id, *(() if self.costs or self.edges else place)),
             "costs": self.cost_columns,
             "edges": self.edge_columns,
         }[role]
+        if role in ("demand", "join", "sites"):
+            wanted = (*wanted, self.setting("xy", role))
         return tuple(name for name in wanted if name is not None)
 
     def _named_by_position(self, role: str) -> bool:

@@ -205,10 +205,12 @@ def axis_columns(table: Table, options: DataOptions, is_demand: bool) -> list[in
     headless = (
         " If it has no header, pass --no-header." if any(map(is_number, table.columns)) else ""
     )
+    how = "how to measure distance, with --latlon LAT,LON, --features A,B,..., --costs FILE or "
+    how = "which they are with --latlon LAT,LON" if options.roads else f"{how}--edges FILE"
     raise InputError(
         f"{table.name} does not have one plainly named latitude and one longitude column. Say "
-        "how to measure distance, with --latlon LAT,LON, --features A,B,..., --costs FILE or "
-        f"--edges FILE. {table.listing()}{headless}"
+        f"{how}, or give the system of its eastings and northings with --crs. "
+        f"{table.listing()}{headless}"
     )
 
 

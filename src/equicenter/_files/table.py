@@ -33,6 +33,16 @@ class Unnamed:
 
 
 @dataclass(frozen=True)
+class Shapes:
+    """The geometry of a layer, which is only decoded if positions are needed."""
+
+    read: Callable[[], np.ndarray]  # A Shapely geometry, or None, for each row of the file.
+    crs: str | None
+    # The format can be read without them, so columns of latitude and longitude come first.
+    are_optional: bool = False
+
+
+@dataclass(frozen=True)
 class Table:
     name: str
     columns: list[str]
@@ -54,6 +64,10 @@ class Table:
     # By column, the numbers of the rows whose formula was never calculated.
     uncalculated: Mapping[int, Sequence[int]] = field(default_factory=dict)
     first_rules: bool = False  # As `DataOptions.first_rules`.
+    shapes: Shapes | None = None
+    outlines: np.ndarray | None = None  # Each row's geometry in degrees, if any is a polygon.
+    # The first of the columns that came from another table, and that table in these rows' order.
+    joined: tuple[int, Table] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -103,6 +117,12 @@ class Table:
     def listing(self) -> str:
         return f"Its columns are {examples(self.columns, len(self.columns), 40)}."
 
+    def home_of(self, column: int) -> tuple[Table, int]:
+        """The table that a column came from, whose rules for reading it apply, and its place."""
+        if self.joined and 0 <= column - self.joined[0] < len(self.joined[1].columns):
+            return self.joined[1], column - self.joined[0]
+        return self, column
+
     def _file_and_number(self, row: int) -> tuple[str, int]:
         number = int(self.rows[row])
         if not self.files:
@@ -116,6 +136,8 @@ class Table:
         return f"{self.row_word} {number}" + (f" of {name}" if self.files else "")
 
     def place(self, row: int, column: int | None = None) -> str:
+        if column is not None and (home := self.home_of(column))[0] is not self:
+            return home[0].place(row, home[1])
         name, number = self._file_and_number(row)
         where = f"{name}, {self.row_word} {number}"
         if column is None:
@@ -142,9 +164,16 @@ class Table:
                 raise self.bad_cell(int(found.argmax()), column, UNCALCULATED)
 
     def with_columns(self, added: Mapping[str, pa.ChunkedArray]) -> Table:
-        if not added:
-            return self
-        width, values = len(self.columns), list(added.values())
+        return self._widened(list(added), list(added.values()).__getitem__) if added else self
+
+    def beside(self, other: Table, names: list[str]) -> Table:
+        """With the columns of a table that has as many rows, under new names."""
+        return dataclasses.replace(
+            self._widened(names, other.cells), joined=(len(self.columns), other)
+        )
+
+    def _widened(self, added: list[str], cells: Callable[[int], pa.ChunkedArray]) -> Table:
+        width = len(self.columns)
         stored = dict(self.stored_numbers)
         if stored:  # It has an entry for every column, or for none.
             no_numbers = pa.chunked_array([pa.nulls(len(self), pa.float64())])
@@ -152,7 +181,7 @@ class Table:
         return dataclasses.replace(
             self,
             columns=[*self.columns, *added],
-            cells=lambda column: self.cells(column) if column < width else values[column - width],
+            cells=lambda column: self.cells(column) if column < width else cells(column - width),
             stored_numbers=stored,
         )
 
@@ -167,6 +196,19 @@ class Table:
             rows=np.flatnonzero(kept) + rows.start if isinstance(rows, range) else rows[kept],
             all_rows=self.rows if self.all_rows is None else self.all_rows,
             stored_numbers={c: values.filter(mask) for c, values in self.stored_numbers.items()},
+            outlines=None if self.outlines is None else self.outlines[kept],
+            joined=self.joined and (self.joined[0], self.joined[1].select(kept)),
+        )
+
+    def take(self, rows: np.ndarray) -> Table:
+        """Any rows in any order, of a table that is not joined to another."""
+        return dataclasses.replace(
+            self,
+            cells=lru_cache(1)(lambda column: self.cells(column).take(rows)),
+            rows=row_numbers(self.rows)[rows],
+            all_rows=self.rows if self.all_rows is None else self.all_rows,
+            stored_numbers={c: values.take(rows) for c, values in self.stored_numbers.items()},
+            outlines=None if self.outlines is None else self.outlines[rows],
         )
 
 

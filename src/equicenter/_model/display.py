@@ -18,17 +18,21 @@ def _size(weight: float) -> str:
     return f"{weight:,.0f}" if weight >= 1000 else f"{weight:.4g}"
 
 
+def _group_name(plan: "Evaluation", name: str) -> str:
+    return printable(plan._roster.group_names([name])[0])
+
+
 def plan_facts(plan: "Evaluation") -> list[tuple[str, str]]:
     if plan.centers is None:
         centers = f"{plan.k} placed freely (see center_points)"
     else:
-        centers = ", ".join(str(center) for center in plan.centers[:_CENTERS_SHOWN])
+        centers = ", ".join(map(printable, plan.center_ids[:_CENTERS_SHOWN]))
         centers += f", ... ({plan.k:,} in all)" if plan.k > _CENTERS_SHOWN else ""
     size = _size(plan.group_sizes[plan.worst_group])
     return [
         ("centres", centers),
         ("cost", f"{plan.cost:.7g}"),
-        ("worst group", f"{printable(plan.worst_group)} (size {size})"),
+        ("worst group", f"{_group_name(plan, plan.worst_group)} (size {size})"),
     ]
 
 
@@ -52,7 +56,7 @@ def _group_rows(plan: "Evaluation") -> list[tuple[str, str, str]]:
     rows = [("group", "size", heading)]
     for name in heapq.nlargest(_GROUPS_SHOWN, plan.group_costs, plan.group_costs.__getitem__):
         size, cost = plan.group_sizes[name], plan.group_costs[name]
-        rows.append((printable(name), _size(size), f"{cost:.7g}"))
+        rows.append((_group_name(plan, name), _size(size), f"{cost:.7g}"))
     if len(plan.group_costs) > _GROUPS_SHOWN:
         rows.append((f"... {len(plan.group_costs) - _GROUPS_SHOWN:,} more", "", ""))
     return rows

@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 from scipy import sparse
 
@@ -15,8 +16,12 @@ from .inputs import as_count, as_indices, as_real
 from .model import Model
 from .opening import OpeningRule
 from .pair_cost import Coverage, KolmPollak, PairCost
-from .sources import Source, TableSource, graph_source, point_source, table_source
+from .result import Evaluation
+from .roster import Roster, axis_names_of, ids_at
+from .sources import PointSource, Source, TableSource, graph_source, point_source, table_source
 from .table_review import review_graph, review_table
+
+_Plan = TypeVar("_Plan", bound=Evaluation)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +66,9 @@ class Problem:
     _anywhere: bool = False  # The source then lists the clients as its candidates.
     within: float | None = None
     aversion: float | None = None
+    # Of a problem that was read: its IDs, and the files that `save` names.
+    _roster: Roster | None = field(default=None, kw_only=True)
+    _origin: Any = field(default=None, kw_only=True)
 
     @classmethod
     def from_points(
@@ -212,6 +220,16 @@ class Problem:
     def n_candidates(self) -> int:
         return self._source.shape[1]
 
+    @cached_property
+    def client_ids(self) -> list[str]:
+        """The IDs that `read` found. Those of any other problem are its indices, as text."""
+        return ids_at(roster_of(self).client_ids, range(self.n_clients))
+
+    @cached_property
+    def candidate_ids(self) -> list[str]:
+        """Likewise. Excluded sites are not candidates."""
+        return ids_at(roster_of(self).site_ids, range(self.n_candidates))
+
     @property
     def aggregate(self) -> str:
         return self._groups.aggregate
@@ -271,4 +289,21 @@ def model_of(problem: object) -> Model:
 
 def restated(problem: Problem, model: Model) -> Problem:
     """The problem's settings, with the distances and groups of a model that was made from it."""
-    return replace(problem, _source=model.source, _groups=model.groups)
+    return replace(problem, _source=model.source, _groups=model.groups, _roster=None, _origin=None)
+
+
+def roster_of(problem: Problem) -> Roster:
+    source, groups = problem._source, problem._groups
+    if problem._roster is not None:
+        return replace(problem._roster, kept=problem.keep)
+    axes: tuple[str, ...] = ()
+    if isinstance(source, PointSource):
+        axes = axis_names_of(source.metric, source.clients.shape[1])
+    return Roster(
+        client_weights=groups.people, kept=problem.keep, axis_names=axes, k_center=groups.each
+    )
+
+
+def with_ids(plan: _Plan, problem: Problem) -> _Plan:
+    """The way out for every public function that returns a plan."""
+    return replace(plan, _roster=roster_of(problem))

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from .._runtime.arrays import Floats, Ints
 from . import display
 from .proof import Proof
+from .roster import Roster
 
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "finished"]
 BoundSource = Literal["certificate", "rounding", "proof", "search"]
@@ -76,6 +77,24 @@ class Evaluation:
     aggregate: str
     within: float | None = None
     aversion: float | None = None
+    _roster: Roster = field(default_factory=Roster)
+
+    @property
+    def center_ids(self) -> list[str]:
+        """The IDs of the centres, in the order of `centers`."""
+        return self._roster.center_ids(self)
+
+    def site_table(self) -> dict[str, list[Any]]:
+        """The columns of centers.csv, for `pandas.DataFrame` or `polars.DataFrame`."""
+        return self._roster.site_columns(self)
+
+    def client_table(self) -> dict[str, list[Any]]:
+        """Those of assignments.csv. A client that reaches no centre has None for its site."""
+        return self._roster.client_columns(self)
+
+    def group_table(self) -> dict[str, list[Any]]:
+        """Those of groups.csv."""
+        return self._roster.group_columns(self)
 
     def _facts(self) -> list[tuple[str, str]]:
         return display.plan_facts(self)
@@ -127,3 +146,7 @@ class Result(Evaluation):
 
     def _facts(self) -> list[tuple[str, str]]:
         return display.plan_facts(self) + display.run_facts(self)
+
+
+class Format1Result(Result):
+    """From a folder of format 1, which did not record the search that a bound may rest on."""

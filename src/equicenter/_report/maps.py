@@ -18,6 +18,7 @@ from .._model.model import Model
 from .._model.result import Evaluation
 from .._model.sources import EARTH_RADIUS_KM
 from .._runtime.arrays import Bools, Floats, Ints
+from .backdrop import Backdrop
 from .projection import Layout, evenly
 from .style import FAINT, INK, PLAN_COLORS, WIDTH, Chart, add_legend, house_style
 
@@ -52,7 +53,12 @@ class PlanMaps:
         people = model.groups.people
         shown = np.flatnonzero((people > 0) & np.isfinite(layout.clients).all(axis=1))
         points = layout.clients[shown]
-        self._low, self._high = _frame(np.vstack([points, *map(layout.centers, plans)]))
+        framed = np.vstack([points, *map(layout.centers, plans)])
+        self._backdrop = None
+        if layout.kind == "earth" and len(points):
+            self._backdrop = Backdrop(legend, float(np.median(points[:, 0])) - 180)
+            framed = np.vstack([framed, self._backdrop.corners(framed)])
+        self._low, self._high = _frame(framed)
         dot_of = _merge((points - self._low) / (self._high - self._low))
         totals = np.bincount(dot_of, people[shown]).astype(float)
         self._dots = _Dots(shown, dot_of, people[shown], totals)
@@ -71,6 +77,8 @@ class PlanMaps:
         chart = Chart(figsize=(WIDTH, total), dpi=130)
         axes = chart.add_axes((left, 1.08 / total, _MAP_WIDTH / WIDTH, height / total))
         self._draw_frame(axes, height / _MAP_WIDTH)
+        if self._backdrop is not None:
+            self._backdrop.draw(axes)
         dots = self._draw_clients(axes, plan)
         handles = self._draw_sites(axes, plan, key) + self._draw_candidates(axes)
         add_legend(chart, handles + self._draw_unserved(axes, plan), columns=4)

@@ -21,6 +21,7 @@ from .._model.result import (
     BoundSource,
     Certificate,
     Evaluation,
+    Format1Result,
     Result,
     Status,
     relative_gap,
@@ -58,7 +59,8 @@ def verify(problem: Problem, result: Result | Fewest) -> float:
     if not isinstance(result, Result):
         raise InputError(f"Expected a Result, not {type(result).__name__}. Pass what solve gave.")
     claims = result.labels, result.distances, getattr(result.certificate, "prices", None)
-    return recheck(InMemory(model), result, [claims], Meter())[0]
+    format_1 = isinstance(result, Format1Result)
+    return recheck(InMemory(model), result, [claims], Meter(), format_1=format_1)[0]
 
 
 def recheck(

@@ -18,15 +18,16 @@ from ..._model.blocks import Blocks, InMemory
 from ..._model.errors import InputError, VerificationError
 from ..._model.fewest import Fewest
 from ..._model.model import Model
-from ..._model.problem import model_of
+from ..._model.problem import Problem, model_of
 from ..._model.proof import MOST_PROOF_BYTES, Proof
 from ..._model.result import Certificate, Result
 from ..._verify.meter import Meter
 from ..._verify.plan import TOLERANCE, require
 from ..._verify.result import check_fewest, recheck
 from ..dataset import load_dataset
+from ..extra import MissingExtra
 from ..legend import Legend
-from ..messages import examples, quoted
+from ..messages import Say, examples, log_step, quoted
 from ..names import Names
 from ..options import READING, DataOptions
 from ..readers.source import Source, files_of, read_source, unpacked
@@ -34,6 +35,7 @@ from . import sheets
 from .arrays import read_arrays
 from .filenames import ASSIGNMENTS_FILE, CERTIFICATE_FILE, ONE_FEWER_FILE, PROOF_FILE, RESULT_FILE
 from .record import checksum, damage_reported, damaged, file_hash, plan_record
+from .stored_problem import read_problem
 
 _SPARE_BYTES = 10**8  # In a certificate, beyond what its problem's size accounts for.
 
@@ -45,23 +47,37 @@ class Stored(NamedTuple):
     legend: Legend
     claims: Sequence[Any] | None = None  # Per block. None if they are in the folder's own files.
 
+    @classmethod
+    def of(cls, problem: Problem) -> Stored:
+        return cls(InMemory(model_of(problem)), Legend.of(problem))
 
-def stored_in_memory(folder: Path, record: dict[str, Any], inputs_folder: Path | None) -> Stored:
+
+def stored_problem(
+    folder: Path,
+    record: dict[str, Any],
+    inputs_folder: Path | None,
+    say: Say = log_step,
+    *,
+    checking: bool = False,
+) -> Problem:
     with damage_reported(folder / RESULT_FILE):
+        if "problem" in record:
+            return read_problem(folder, record)
         options = stored_options(record)
         sources = {
             role: stored_source(folder, record["inputs"][role], inputs_folder, options)
             for role in options.paths
         }
     with misfit_reported(folder):
-        dataset = load_dataset(options, sources)
-        return Stored(InMemory(model_of(dataset.problem(record.get("k", 0)))), dataset.legend)
+        by_parts = "partitions" in record
+        dataset = load_dataset(options, sources, say, checking=checking, by_parts=by_parts)
+        return dataset.problem(record.get("k", 0))
 
 
 def verify_folder(folder: Path, record: dict[str, Any], stored: Stored, meter: Meter) -> float:
     """Recompute all that the folder claims, and return the rechecked bound."""
     with damage_reported(folder / RESULT_FILE):
-        result = _stored_result(folder, record, stored)
+        result = stored_result(folder, record, stored)
     claims = stored.claims or [(result.labels, result.distances, result.certificate.prices)]
     bound, loads = recheck(stored.blocks, result, claims, meter, format_1=record["format"] == 1)
     if "least_possible" in record:
@@ -73,7 +89,7 @@ def verify_folder(folder: Path, record: dict[str, Any], stored: Stored, meter: M
         _check_record(record, result, legend)
     for name, expected in sheets.plan_sheets(result, legend).items():
         _check_sheet(folder / name, expected)
-    _check_unchanged(folder, record)
+    require_unchanged(folder, record)
     return bound
 
 
@@ -82,6 +98,8 @@ def misfit_reported(folder: Path) -> Iterator[None]:
     """For reading unchanged inputs with the stored options, which are to blame if it fails."""
     try:
         yield
+    except MissingExtra:
+        raise
     except (InputError, TypeError, AttributeError) as error:
         detail = f"Its options do not fit its inputs: {str(error).removesuffix('.')}."
         raise damaged(folder / RESULT_FILE, detail) from None
@@ -126,7 +144,7 @@ def stored_source(
     if "copy" in entry:
         path = folder / Path(entry["copy"]).name
         with damage_reported(path):
-            source = Source(str(path), [unpacked(str(path), path.read_bytes())])
+            source = Source(str(path), [unpacked(str(path), path.read_bytes())], piped=True)
     else:
         source = read_source(
             locate_input(folder, entry, inputs_folder, options), options.first_rules
@@ -142,7 +160,7 @@ def require_same_input(path: str, sha256: str, entry: dict[str, str]) -> None:
     )
 
 
-def _stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Result:
+def stored_result(folder: Path, record: dict[str, Any], stored: Stored) -> Result:
     model, legend, path = stored.blocks.model, stored.legend, folder / CERTIFICATE_FILE
     labels: Any = None
     distances: Any = None
@@ -269,7 +287,7 @@ def _check_sheet(path: Path, expected: pa.Table) -> None:
         require(same, f"{path}: the column {quoted(name)} does not agree with the plan.")
 
 
-def _check_unchanged(folder: Path, record: dict[str, Any]) -> None:
+def require_unchanged(folder: Path, record: dict[str, Any]) -> None:
     """Compare the hashes that were stored when the folder was written."""
     require(
         record.get("checksum") == checksum(record),

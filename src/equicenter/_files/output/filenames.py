@@ -1,5 +1,7 @@
 """What the files of a saved result are called."""
 
+from pathlib import Path
+
 RESULT_FILE = "result.json"
 CENTERS_FILE = "centers.csv"
 ASSIGNMENTS_FILE = "assignments.csv"
@@ -10,6 +12,8 @@ PROOF_FILE = "proof.npz"
 ONE_FEWER_FILE = "one_fewer.npz"
 REPORT_FILE = "report.html"
 GEOJSON_FILE = "centers.geojson"
+ASSIGNMENTS_LAYER = "assignments.geojson"
+PROBLEM_FILE = "problem.npz"
 
 RESULT_NAMES = (
     RESULT_FILE,
@@ -21,5 +25,10 @@ RESULT_NAMES = (
     ONE_FEWER_FILE,
     REPORT_FILE,
     GEOJSON_FILE,
+    ASSIGNMENTS_LAYER,
 )
 BLOCKWISE_NAMES = (*(name for name in RESULT_NAMES if name != ASSIGNMENTS_FILE), ASSIGNMENTS_FOLDER)
+
+
+def part_file(folder: Path, number: int) -> Path:
+    return folder / ASSIGNMENTS_FOLDER / f"part-{number:06}.parquet"

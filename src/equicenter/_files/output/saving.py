@@ -12,21 +12,24 @@ import numpy as np
 
 from ... import __version__
 from ..._model.fewest import Fewest
+from ..._model.problem import Problem
 from ..._model.result import Result
+from ..._model.sources import as_dense
 from ..legend import Legend
 from ..options import DataOptions
+from ..origin import Origin
 from ..readers.source import Fingerprint
 from .arrays import write_arrays
-from .filenames import CERTIFICATE_FILE, ONE_FEWER_FILE, PROOF_FILE
+from .filenames import CERTIFICATE_FILE, ONE_FEWER_FILE, PROBLEM_FILE, PROOF_FILE
 from .folder import OutFolder
 from .record import FORMAT, plan_record
 from .sheets import plan_sheets, write_sheet
+from .stored_problem import taken_apart
 
 
 def save_result(
     folder: OutFolder,
-    options: DataOptions,
-    inputs: Mapping[str, Fingerprint],
+    source: Origin | Problem,
     legend: Legend,
     result: Result,
     extra: Mapping[str, Any],
@@ -36,17 +39,26 @@ def save_result(
 ) -> None:
     """`extra` adds fields to result.json, and `documents` adds text files by name.
 
-    `write_blocks` writes the values per client that workers hold, and returns more fields.
+    A `source` that is a problem is stored in the folder. `write_blocks` writes the values per
+    client that workers hold, and returns more fields.
     """
     record = plan_record(result, legend) | dict(extra)
     record |= {"format": FORMAT, "proof": result.proof and {"kind": result.proof.kind}}
-    record |= _provenance(options, inputs, folder.path)
+    record["version"] = __version__
     with folder.writing(record) as draft:
+        if isinstance(source, Origin):
+            record.update(_provenance(source.options, source.inputs, folder.path))
+            _write_copies(source.inputs, draft)
+        else:
+            fields, parts = taken_apart(source)
+            # An option that it does not know makes an earlier release ask for an upgrade.
+            record.update(options={"problem": PROBLEM_FILE}, inputs={}, problem=fields)
+            write_arrays(draft / PROBLEM_FILE, parts)
         for name, table in plan_sheets(result, legend).items():
             write_sheet(table, draft / name)
         arrays = _certificate_arrays(result)
         if result.centers is None:  # As solved: scaling them back and forth would round.
-            arrays["center_points"] = result.center_points
+            arrays["center_points"] = as_dense(result.center_points)
         if write_blocks:
             record.update(write_blocks(result, draft))  # It is read only once the block ends.
             del arrays["prices"]
@@ -57,9 +69,12 @@ def save_result(
             record["one_fewer"] = _write_one_fewer(fewest.one_fewer, draft)
         for name, text in documents.items():
             (draft / name).write_bytes(text.encode(errors="replace"))
-        for role, source in inputs.items():
-            if source.piped is not None:
-                (draft / _copy_name(role)).write_bytes(gzip.compress(source.piped, 1, mtime=0))
+
+
+def _write_copies(inputs: Mapping[str, Fingerprint], draft: Path) -> None:
+    for role, source in inputs.items():
+        if source.piped is not None:
+            (draft / _copy_name(role)).write_bytes(gzip.compress(source.piped, 1, mtime=0))
 
 
 def _certificate_arrays(result: Result) -> dict[str, Any]:
@@ -91,7 +106,6 @@ def _provenance(
     if given.get("max_distance") == np.inf:
         del given["max_distance"]
     return {
-        "version": __version__,
         "options": given | {"reading": options.reading},
         "inputs": {role: _whereabouts(role, source, folder) for role, source in inputs.items()},
     }

@@ -60,7 +60,10 @@ def _write(table: pa.Table, file: BinaryIO) -> None:
 def plan_sheets(plan: Evaluation, legend: Legend) -> dict[str, pa.Table]:
     """By file name. There are no assignments where the clients are on other machines."""
     ids = Names(legend.center_ids(plan))
-    sheets = {CENTERS_FILE: _centers(plan, legend, ids), GROUPS_FILE: _groups(plan, legend)}
+    sheets = {
+        CENTERS_FILE: sheet(legend.site_columns(plan)),
+        GROUPS_FILE: sheet(legend.group_columns(plan)),
+    }
     if legend.client_ids is not None:
         columns = assignment_columns(legend.client_ids.array, ids, plan.labels, plan.distances)
         sheets[ASSIGNMENTS_FILE] = sheet(columns)
@@ -75,26 +78,3 @@ def assignment_columns(
         "site_id": center_ids.array.take(pa.array(labels, mask=labels < 0)),
         "distance": pa.array(distances, mask=np.isinf(distances)),
     }
-
-
-def _centers(plan: Evaluation, legend: Legend, ids: Names) -> pa.Table:
-    columns: dict[str, Any] = {"site_id": ids.array}
-    columns["kept"] = legend.is_kept(plan)
-    if (served := legend.served(plan)) is not None:
-        columns["clients"], columns["weight"] = served
-    if (points := legend.center_points(plan)) is not None:
-        for name, values in zip(legend.axis_names, points.T, strict=True):
-            columns[f"{name}_coordinate" if name in columns else name] = values
-    return sheet(columns)
-
-
-def _groups(plan: Evaluation, legend: Legend) -> pa.Table:
-    names = list(plan.group_costs)
-    return sheet(
-        {
-            "group": Names(legend.group_names(names)).array,
-            "size": [plan.group_sizes[name] for name in names],
-            "cost": list(plan.group_costs.values()),
-            "worst": [name == plan.worst_group for name in names],
-        }
-    )

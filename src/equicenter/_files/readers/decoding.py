@@ -31,6 +31,7 @@ _SAMPLE = 1 << 16
 class Decoded(NamedTuple):
     utf8: bytes
     doubt: str = ""  # The complaint for a name that is not ASCII, if the encoding is a guess.
+    encoding: str = "utf-8"
 
 
 def to_utf8(name: str, data: bytes, encoding: str | None = None) -> Decoded:
@@ -39,7 +40,7 @@ def to_utf8(name: str, data: bytes, encoding: str | None = None) -> Decoded:
         data, encoding = data[len(codecs.BOM_UTF8) :], None
     encoding = marked or encoding or _unmarked_utf16(data)
     if encoding is not None:
-        return Decoded(_recoded(name, data, encoding))
+        return Decoded(_recoded(name, data, encoding), encoding=encoding)
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > max(2, min(len(data), 4096) // 50):
         raise InputError(f"{name} is not text. Save it as CSV, .xlsx, Parquet or GeoJSON.")
     if data.isascii():
@@ -97,9 +98,10 @@ def _from_code_page(name: str, data: bytes, first_stray: int) -> Decoded:
             f"{name} is not UTF-8; read it in another encoding, in which row {row} has "
             f"{readings[0]}. If that is wrong, pass --encoding."
         )
-        return Decoded(text)
+        return Decoded(text, encoding=guesses[0])
     note(f"{name} is not UTF-8, and its encoding is uncertain; row {row} has {readings[0]}.")
-    return Decoded(text, f"may be misread: row {row} could have {', or '.join(readings)}. {cure}")
+    doubt = f"may be misread: row {row} could have {', or '.join(readings)}. {cure}"
+    return Decoded(text, doubt, guesses[0])
 
 
 def _first_word(sample: bytes, encoding: str) -> str:

@@ -19,6 +19,7 @@ from ..output.filenames import RESULT_FILE
 
 _PARQUET = (".parquet", ".parq", ".pq")
 _TEXT = ((".csv", ".tsv", ".csv.gz", ".tsv.gz"), (".txt", ".txt.gz"))
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 Keys = tuple[tuple[str, str | None], ...]
@@ -40,7 +41,7 @@ class Member:
 def members_of(path: str, first_rules: bool = False, *, tell: bool = False) -> list[Member]:
     """With `tell`, a file that is left out for its name, but looks like data, gets a note."""
     if Path(path).exists() and not Path(path).is_dir():
-        return [Member(Path(path))]
+        return [Member(file) for file in _with_sidecars(Path(path))]
     if first_rules:
         found = Path(path).glob("*.parquet") if Path(path).is_dir() else map(Path, glob.glob(path))
         return [Member(file) for file in sorted(found)]
@@ -55,6 +56,16 @@ def members_of(path: str, first_rules: bool = False, *, tell: bool = False) -> l
         listed = examples(passed_over, len(passed_over))
         note(f'{path}: left out {listed}, as pyarrow does with names that start with "_" or ".".')
     return [Member(file, _keys(file.relative_to(root))) for file in members]
+
+
+def _with_sidecars(file: Path) -> list[Path]:
+    """A shapefile is several files, whose names may differ in case."""
+    if file.suffix.lower() != ".shp":
+        return [file]
+    beside = sorted(file.parent.iterdir(), key=lambda other: other.stem == file.stem)
+    by_name = {other.name.lower(): other for other in beside if other.is_file()}
+    names = (file.stem.lower() + suffix for suffix in SHAPEFILE_PARTS[1:])
+    return [file, *(by_name[name] for name in names if name in by_name)]
 
 
 def _matches(pattern: str) -> tuple[Path, list[Path]]:

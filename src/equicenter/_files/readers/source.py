@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..._model.errors import InputError
 from .. import limits
-from ..messages import suggestion
+from ..messages import suggestion, warn
 from .listing import Member, members_of
 
 
@@ -36,6 +36,13 @@ class Source:
     @property
     def name(self) -> str:
         return "standard input" if self.path == "-" else self.path
+
+    @property
+    def shapefile(self) -> dict[str, bytes]:
+        """The parts by suffix, if they are those of one shapefile."""
+        suffixes = [member.path.suffix.lower() for member in self.members]
+        is_one = Path(self.path).is_file() and suffixes[:1] == [".shp"]
+        return dict(zip(suffixes, self.parts, strict=True)) if is_one else {}
 
     def fingerprint(self) -> Fingerprint:
         digest = hashlib.sha256()
@@ -61,6 +68,9 @@ def read_source(path: str, first_rules: bool = False) -> Source:
         if not members:
             raise not_found(Path(path))
         parts = [member.path.read_bytes() for member in members]
+        journal = Path(f"{path}-wal")
+        if path.lower().endswith(".gpkg") and journal.is_file() and journal.stat().st_size:
+            warn(f"{path} is open in another program, and may lack its latest edits. Close it.")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     return Source(path, parts, not members[0].path.is_file() or path.startswith("/dev/"), members)

@@ -4,22 +4,21 @@ from dataclasses import replace
 
 from .._analysis.blends import average_problem
 from .._files.dataset import Dataset
+from .._files.messages import Say, note
 from .._model.errors import InputError
 from .._model.problem import model_of
 from .._solve import solve
-from .progress import working
-from .terminal import tell
 
 
-def with_aversion(dataset: Dataset, k: int) -> Dataset:
+def with_aversion(dataset: Dataset, k: int, say: Say) -> Dataset:
     """κ = |EPS| · Σwd / Σwd², from today's distances or those of the best plan on average."""
     if dataset.baseline is not None:
         problem, basis = dataset.problem(max(len(dataset.legend.kept), 1)), "--baseline"
         lengths = dataset.evaluate(dataset.baseline).distances
     else:
         problem, basis = dataset.problem(k), "the plan that is best on average"
-        with working("Finding the plan that is best on average"):
-            average = solve(average_problem(problem))
+        say("Finding the plan that is best on average")
+        average = solve(average_problem(problem))
         if average.status == "interrupted":
             raise KeyboardInterrupt
         lengths = average.distances
@@ -31,5 +30,5 @@ def with_aversion(dataset: Dataset, k: int) -> Dataset:
     shares, epsilon = lengths / longest, abs(dataset.options.kolm_pollak or 0)
     aversion = float(epsilon * (people @ shares) / (people @ shares**2) / longest)
     same = f"--kolm-pollak {epsilon:g} is --aversion {aversion!r}"
-    tell(f"Note: {same}, from the distances under {basis}.")
+    note(f"{same}, from the distances under {basis}.")
     return replace(dataset, options=replace(dataset.options, aversion=aversion))

@@ -1,0 +1,1 @@
+"""`read`, `save` and `load`, which the command line is built on."""
