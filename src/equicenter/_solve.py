@@ -9,7 +9,7 @@ import numpy as np
 from ._model.defaults import GAP, TIME_LIMIT
 from ._model.errors import InputError
 from ._model.model import Model, require_power
-from ._model.problem import Problem, model_of, with_ids
+from ._model.problem import Problem, errors_with_ids, model_of, with_ids
 from ._model.result import Progress, Result
 from ._model.sources import PointSource
 from ._solver.driver import Request
@@ -66,7 +66,8 @@ def solve(
     module = _METHODS[method][model.anywhere]
     if method == "auto" and _has_too_many_pairs(model):
         module = "._solver.continuous.snapping"
-    return with_ids(request.run(import_module(module, __package__).solve, model), problem)
+    with errors_with_ids(problem):
+        return with_ids(request.run(import_module(module, __package__).solve, model), problem)
 
 
 def _has_too_many_pairs(model: Model) -> bool:

@@ -139,11 +139,11 @@ def test_damaged_bytes_never_give_a_traceback(form, table):
         (as_parquet(DEMAND)[:-9], "cut short"),
         (as_workbook(DEMAND)[:-99], "damaged workbook"),
         (as_geojson(DEMAND)[:-9], "line 1, column"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "damaged or password-protected"),
         (random.Random(0).randbytes(3000), "not text"),
         (b"<!DOCTYPE html><title>Sign in</title>", "web page"),
         (DEMAND.replace(b"South", b'"South'), "row 3: a quotation mark"),
-        (as_geojson(DEMAND).replace(b'"Point"', b'"Polygon"'), "feature 1.*centroids"),
+        (as_geojson(DEMAND).replace(b'"Point"', b'"Polygon"'), "feature 1.*not valid GeoJSON"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -17,7 +17,7 @@ from .._model.defaults import GAP, TIME_LIMIT, Default
 from .._model.errors import InfeasibleError, InputError, UndecidedError
 from .._model.fewest import ANY_ROUTE, TARGET_TOLERANCE, Fewest
 from .._model.inputs import as_real
-from .._model.problem import Problem, model_of, with_ids
+from .._model.problem import Problem, errors_with_ids, model_of, with_ids
 from .._model.result import Evaluation, Progress, Result
 from .._runtime.budget import Budget, Stop
 from .._solver import listed
@@ -50,7 +50,7 @@ def fewest(
         raise InputError("fewest needs a list of candidates, but the centres may go anywhere.")
     request = Request(gap=gap, time_limit=time_limit, seed=seed, progress=progress)  # type: ignore[arg-type]
     search = _Search(problem, as_real(target, "target"), request, series_budget(time_limit))
-    with search.budget.until_stopped():
+    with errors_with_ids(problem), search.budget.until_stopped():
         search.run()
     return search.outcome()
 

@@ -31,8 +31,8 @@ def command(
 ) -> None:
     """Choose the k sites that serve the worst-off group best.
 
-    DEMAND is a table with a row for each client: CSV, TSV, Excel, Parquet or GeoJSON, or - for
-    standard input. For example:
+    DEMAND is a table with a row for each client: CSV, TSV, a workbook, Parquet or a GIS layer,
+    or - for standard input. For example:
 
     \b
       equicenter solve blocks.csv -k 10 --id geoid --group-counts young,old --out plan

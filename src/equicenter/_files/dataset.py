@@ -263,6 +263,8 @@ def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Dista
         )
 
     description = describe_point_distance(demand.axis_names, options)
+    if demand.table.is_placed:
+        description = "great-circle"
     options = with_listed_sites(options, sites, sites.ids)
     return _Distances(
         build, options, demand, sites, sites.ids, sites.points, description, unit, scaling

@@ -6,11 +6,11 @@ import difflib
 import logging
 import shlex
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 from .._model.errors import InputWarning
+from .._model.slips import warn_caller
 
 Say = Callable[[str], None]  # Shows how far a long step has come.
 
@@ -20,11 +20,11 @@ class InputNote(InputWarning):
 
 
 def note(message: str) -> None:
-    warnings.warn(message, InputNote, stacklevel=2)
+    warn_caller(message, InputNote)
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn_caller(message)
 
 
 def log_step(words: str) -> None:

@@ -213,7 +213,7 @@ def _with_latlon(table: Table, points: np.ndarray) -> Table:
             name = f"geometry_{name}"
         added[name] = pa.chunked_array([pa.array(values, from_pandas=True)])
     width = len(table.columns)
-    return dataclasses.replace(table.with_columns(added), latlon=(width + 1, width))
+    return dataclasses.replace(table.with_columns(added), latlon=(width + 1, width), is_placed=True)
 
 
 def _with_own_axes(table: Table, options: DataOptions) -> Table:

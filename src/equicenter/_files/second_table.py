@@ -185,7 +185,9 @@ def _side_by_side(demand: Table, second: Table, key: int, options: DataOptions) 
     if second.latlon is None:
         return table
     latlon = second.latlon[0] + len(ours), second.latlon[1] + len(ours)
-    return dataclasses.replace(table, latlon=latlon, outlines=second.outlines)
+    return dataclasses.replace(
+        table, latlon=latlon, outlines=second.outlines, is_placed=second.is_placed
+    )
 
 
 def _agree(first: Table, first_column: int, second: Table, second_column: int) -> bool:

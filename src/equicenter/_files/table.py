@@ -65,6 +65,7 @@ class Table:
     uncalculated: Mapping[int, Sequence[int]] = field(default_factory=dict)
     first_rules: bool = False  # As `DataOptions.first_rules`.
     shapes: Shapes | None = None
+    is_placed: bool = False  # The columns of `latlon` were worked out, and are not in the file.
     outlines: np.ndarray | None = None  # Each row's geometry in degrees, if any is a polygon.
     # The first of the columns that came from another table, and that table in these rows' order.
     joined: tuple[int, Table] | None = None

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,7 +11,7 @@ from typing import Any, TypeVar
 from scipy import sparse
 
 from .assignment import AssignmentRule
-from .errors import InputError, Keyword
+from .errors import InfeasibleError, InputError, Keyword
 from .frame_review import review_points, review_row_order
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
@@ -302,6 +304,16 @@ def roster_of(problem: Problem) -> Roster:
     return Roster(
         client_weights=groups.people, kept=problem.keep, axis_names=axes, k_center=groups.each
     )
+
+
+@contextmanager
+def errors_with_ids(problem: Problem) -> Iterator[None]:
+    """Have the message of an `InfeasibleError` call clients by their IDs."""
+    try:
+        yield
+    except InfeasibleError as error:
+        error.args = (error.describe(roster_of(problem).client_ids), *error.args[1:])
+        raise
 
 
 def with_ids(plan: _Plan, problem: Problem) -> _Plan:

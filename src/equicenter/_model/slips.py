@@ -28,11 +28,14 @@ def is_reviewing() -> bool:
 
 
 def warn_of_slip(message: str) -> None:
-    """Warn at the caller's line, however deep in the package the slip was found."""
-    if not is_reviewing():
-        return
+    if is_reviewing():
+        warn_caller(message)
+
+
+def warn_caller(message: str, category: type[InputWarning] = InputWarning) -> None:
+    """Warn at the caller's line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, InputWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

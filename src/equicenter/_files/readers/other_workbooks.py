@@ -16,6 +16,7 @@ from .sheets import Rows, choose_sheet, sheet_table, workbook_errors
 from .typed import EMPTY, Cell, cell_of, number_text
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_HIDING_STYLES = "//style:style[style:table-properties/@table:display='false']"
 
 
 def read_xls(name: str, data: bytes, dialect: Dialect, expected: frozenset[str]) -> Table:
@@ -82,7 +83,9 @@ def read_ods(name: str, data: bytes, dialect: Dialect, expected: frozenset[str])
         document = odfdo.Document(io.BytesIO(data))
         tables = document.body.tables
         sheets = {str(table.name): dict(_ods_rows(name, table)) for table in tables}
-        hidden = {str(t.name) for t in tables if not document.get_table_displayed(str(t.name))}
+        unseen = document.content.get_elements(_HIDING_STYLES)
+        styles = {style.get_attribute_string("style:name") for style in unseen}
+        hidden = {str(table.name) for table in tables if table.style in styles}
     return _table(name, sheets, hidden, dialect, expected)
 
 

@@ -37,7 +37,8 @@ HIGHWAYS: dict[str, tuple[tuple[str, ...], float]] = {
     "living_street": (_ALL, 10),
     "path": (_UNMOTORISED, 10),
     "cycleway": (("bike",), 10),
-    **dict.fromkeys(("footway", "pedestrian", "steps", "corridor", "platform"), (("walk",), 10)),
+    **dict.fromkeys(("footway", "pedestrian", "steps"), (("walk",), 10)),
+    **dict.fromkeys(("corridor", "platform", "elevator"), (("walk",), 10)),
     **dict.fromkeys(("bridleway", "busway"), ((), 10)),
 }
 # From the most specific key to the most general.
@@ -73,7 +74,7 @@ _UNITS = {"mph": KM_PER_MILE, "knots": 1.852}
 _SIDES = ("cycleway", "cycleway:left", "cycleway:right")
 
 USED_KEYS = frozenset(
-    {"highway", "area", "motorroad", "junction", "tunnel", "sidewalk", "oneway", *_SIDES}
+    {"highway", "motorroad", "junction", "tunnel", "sidewalk", "oneway", *_SIDES}
     | {f"oneway:{key}" for keys in _KEYS.values() for key in keys}
     | {
         key + suffix
