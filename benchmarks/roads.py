@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def same_streets(source: Path, target: Path, mode: str, plain: bool) -> None:
         pieces = [
             (pair, tags)
             for refs, tags in ways
-            for pair in zip(refs, refs[1:], strict=False)
+            for pair in pairwise(refs)
             if set(pair) <= nodes.keys()
         ]
         for number, (pair, tags) in enumerate(pieces, start=1):

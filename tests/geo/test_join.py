@@ -7,7 +7,11 @@ import pytest
 import shapely
 from commands import run, save, write
 
-AREAS = "GEOID,NAME,lat,lon\n090010001001,a,41.0,-73\n090010001002,b,41.1,-73\n090010002001,c,41.3,-73\n"
+AREAS = """GEOID,NAME,lat,lon
+090010001001,a,41.0,-73
+090010001002,b,41.1,-73
+090010002001,c,41.3,-73
+"""
 CENSUS = (
     '\ufeff"GEO_ID","NAME","B01_002E","B01_003E",\n'
     '"Geography","Geographic Area Name","Estimate!!Young","Estimate!!Old",\n'
