@@ -27,7 +27,7 @@ def test_the_folder_holds_the_promised_files_and_is_replaced_whole():
     assert solve(out="new/plan").status == 0
     sheets = {"centers.csv", "assignments.csv", "groups.csv"}
     promised = sheets | {"result.json", "certificate.npz", "report.html"}
-    assert contents("new/plan").keys() == promised | {"centers.geojson"}
+    assert contents("new/plan").keys() == promised | {"centers.geojson", "assignments.geojson"}
     assert solve("--features", "lat", out="new/plan", k=2).status == 0
     assert contents("new/plan").keys() == promised
     assert os.listdir("new") == ["plan"]

@@ -43,6 +43,14 @@ def test_folders_of_format_2_keep_verifying(kind):
     assert (outcome.json["checked_bound"], outcome.err) == (outcome.json["lower_bound"], "")
 
 
+@pytest.mark.parametrize(
+    "folder", ["stored_points", "stored_table", "stored_graph", "frames", "layer", "roads"]
+)
+def test_stored_problems_and_maps_keep_verifying(folder):
+    verdict = run("verify", FORMAT_2 / folder, "--json").json
+    assert verdict["checked_bound"] == verdict["lower_bound"] > 0
+
+
 @pytest.mark.parametrize("folder", ["points", "costs", "piped"])
 def test_folders_of_format_1_keep_verifying(folder):
     verdict = run("verify", FORMAT_1 / folder, "--json").json

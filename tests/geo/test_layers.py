@@ -123,7 +123,7 @@ def test_a_line_stands_for_its_middle_and_several_points_for_nothing():
 def test_a_row_with_no_shape_is_never_dropped_silently(name, nothing):
     first, _, last = wards().geometry
     saved(wards(25832, [first, nothing, last]), name)
-    assert " 2, column" in run("solve", name, "-k", 2).refusal()
+    assert " 2, position" in run("solve", name, "-k", 2).refusal()
     outcome = run("solve", name, "-k", 2, "--id", "ward", "--drop-incomplete", "--json")
     assert outcome.json["center_points"] == pytest.approx(MIDDLES[::2])
 
@@ -216,6 +216,18 @@ def test_the_files_beside_a_shapefile():
     saved(wards()[:2], "other.shp")
     Path("other.dbf").replace("W.DBF")
     assert "cannot be matched" in run("solve", "W.SHP", *OPTIONS).refusal()
+
+
+def test_polygons_with_no_columns():
+    found = run("solve", saved(wards()[["geometry"]], "w.geojson"), "-k", 3, "--json").json
+    assert found["center_points"] == pytest.approx(MIDDLES)
+
+
+def test_a_prj_file_in_a_code_page():
+    saved(wards(25832), "w.shp")
+    write("w.prj", Path("w.prj").read_bytes().replace(b"UTM_Zone", b"Syst\xe8me"))
+    require_wards("w.shp")
+    assert ".shp file" in run("solve", "w.dbf", *OPTIONS).refusal()
 
 
 def test_a_shapefile_in_a_code_page():

@@ -58,6 +58,13 @@ def test_a_pivot_and_a_long_frame_with_numbers_for_ids():
         assert ec.solve(ec.read(areas, 1, **costs, **OPTIONS)).group_costs == pytest.approx(COSTS)
 
 
+def test_the_first_column_of_a_bare_table_is_not_taken_for_ids():
+    costs = pd.DataFrame([[0, 1, 2], [1, 0, 5], [2, 5, 0]])
+    assert ec.solve(ec.read({"id": [2, 1, 0]}, 1, id="id", costs=costs)).center_ids == ["0"]
+    with pytest.raises(ec.InputError, match="shifted by one"):
+        ec.read({"people": [7, 8, 9]}, 1, costs=costs)
+
+
 def test_the_tables_are_those_that_the_command_line_saves():
     write("d.csv", "id,x,n\na,0,1\nb,1,10\nc,5,2\nd,9,1\n")
     flags = ("--id", "id", "--features", "x", "--weight", "n", "--keep", "a", "--k-center")

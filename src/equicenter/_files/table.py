@@ -143,6 +143,8 @@ class Table:
         where = f"{name}, {self.row_word} {number}"
         if column is None:
             return where
+        if self.is_placed and column in (self.latlon or ()):
+            return f"{where}, position"
         name = self.columns[column]
         return f"{where}, column {quoted(name) if name else column + 1}"
 

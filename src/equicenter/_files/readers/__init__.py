@@ -86,7 +86,7 @@ def _parse(name: str, parts: list[bytes], dialect: Dialect, expected: frozenset[
     if data.startswith(layers.GEOPACKAGE):
         _refuse_sheet(name, replace(dialect, layer=None))
         return layers.read_geopackage(name, data, dialect, expected)
-    if data.startswith(layers.SHAPEFILE):
+    if data.startswith(layers.SHAPEFILE) or (name.lower().endswith(".dbf") and b"\0" in data[:32]):
         raise InputError(
             f"{name} is part of a shapefile, which has several. Name its .shp file, with the "
             "others beside it, or a ZIP archive of them all."

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..._model.errors import InputError
+from ..._model.headings import names_an_id
 from .parquet import FROM_FRAME
 from .source import Source
 
@@ -19,7 +22,7 @@ def frame_source(frame: Any, role: str) -> Source:
         raise InputError("roads takes the path of an OpenStreetMap extract.")
     content = pa.BufferOutputStream()
     try:
-        table = _from_pandas(frame) if hasattr(frame, "iloc") else _from_other(frame, role)
+        table = _from_pandas(frame, role) if hasattr(frame, "iloc") else _from_other(frame, role)
         pq.write_table(table, content)
     except (pa.ArrowException, TypeError) as error:
         raise InputError(f"{role} cannot be read as a table: {error}") from None
@@ -39,24 +42,30 @@ def _from_other(frame: Any, role: str) -> pa.Table:
     return pa.table(frame)
 
 
-def _from_pandas(frame: Any) -> pa.Table:
+def _from_pandas(frame: Any, role: str) -> pa.Table:
     """The index comes first, as in `to_csv`, unless it only counts the rows."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     names, columns, index = [], [], frame.index
-    if any(index.names) or list(index) != list(range(len(index))):
+    counts_rows = not any(index.names) and np.array_equal(index, np.arange(len(index)))
+    # In a bare table of costs nothing else can be the IDs, but a site's costs might pass for them.
+    is_bare = all(kind.kind in "iuf" for kind in frame.dtypes)
+    if not counts_rows or (role == "costs" and is_bare and not any(map(names_an_id, frame))):
         for level, name in enumerate(index.names):
             if name is None or name not in frame.columns:
                 names.append("" if name is None else str(name))
                 columns.append(_column(index.get_level_values(level)))
     shapes, active = {}, getattr(frame, "active_geometry_name", None)
+    # A pivot of a column of values has that column's name as a level above the sites' IDs.
+    is_pivot = frame.columns.nlevels > 1 and len({label[:-1] for label in frame.columns}) == 1
     for name, values in frame.items():
         if values.dtype.name == "geometry":
+            import shapely
+
+            active, crs = name if active is None else active, values.array.crs
             if name != active:
                 continue
-            shapes[str(name)] = {"encoding": "WKB", "crs": values.crs and values.crs.to_json_dict()}
-            values = pa.array(values.to_wkb(), pa.binary())
-        # A pivot of several columns of values has a level above the sites' IDs.
-        is_pivot = isinstance(name, tuple) and len({label[:-1] for label in frame.columns}) == 1
+            shapes[str(name)] = {"encoding": "WKB", "crs": crs and crs.to_json_dict()}
+            values = pa.array(shapely.to_wkb(np.asarray(values.array)), pa.binary())
         names.append(str(name[-1] if is_pivot else name))
         columns.append(_column(values))
     geo = json.dumps({"primary_column": str(active), "columns": shapes})
@@ -66,8 +75,9 @@ def _from_pandas(frame: Any) -> pa.Table:
 def _column(values: Any) -> Any:
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
-    try:
-        return pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):  # Mixed types, as after read_excel.
-        texts = [None if value is None else str(value) for value in values]
-        return pa.array([None if text in ("nan", "<NA>", "NaT") else text for text in texts])
+    with suppress(pa.ArrowException, OverflowError, TypeError):
+        if not pa.types.is_nested((column := pa.array(values, from_pandas=True)).type):
+            return column
+    # Mixed types, as after `read_excel`, or objects.
+    texts = [None if value is None else str(value) for value in values]
+    return pa.array([None if text in ("nan", "<NA>", "NaT") else text for text in texts])

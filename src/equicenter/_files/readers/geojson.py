@@ -71,7 +71,7 @@ def read_geojson(name: str, document: Any) -> Table:
         for record, position in zip(records, positions, strict=True)
     ]
     for number, row in enumerate(rows, start=1):
-        if max(len(text) for text, _ in row) > limits.CELL_LENGTH:
+        if max((len(text) for text, _ in row), default=0) > limits.CELL_LENGTH:
             raise limits.cell_too_long(f"{name}, feature {number}")
     columns = [cell_of(key)[0].strip() for key in properties] + axes
     table = table_of(name, columns, rows, range(1, len(rows) + 1))

@@ -54,6 +54,9 @@ def read_shapefile(name: str, files: Mapping[str, bytes], dialect: Dialect) -> T
         encoding, doubt = _encoding_of(name, files, dialect)
     else:
         warn(f"{name} has no .dbf file beside it, so it has shapes but no columns.")
+    if ".prj" in files:  # pyogrio fails on a name in it that is not UTF-8.
+        system = files[".prj"].decode("utf-8-sig", "replace").encode("ascii", "replace")
+        files = {**files, ".prj": system}
     setting = "SHAPE_RESTORE_SHX"  # The .shx file is only an index.
     earlier = pyogrio.get_gdal_config_option(setting)
     pyogrio.set_gdal_config_options({setting: ".shx" not in files})
