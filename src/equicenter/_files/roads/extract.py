@@ -80,7 +80,10 @@ def _warn_if_unfinished(name: str, last_block: Any) -> None:
     import osmium
 
     if sum(1 for _ in _objects(last_block, osmium.osm.WAY)) == _FULL_BLOCK:
-        warn(f"{name} ends as if it were cut short between two blocks. Compare it with its source.")
+        warn(
+            f"{name} may be cut short between two blocks, since its last one is full. If it is as "
+            "large as at its source, all is well."
+        )
 
 
 def _read_ways(name: str, ways: Iterator[Any], mode: str, say: Say) -> tuple[Ints, Ints, Floats]:

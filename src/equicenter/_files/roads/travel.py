@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._model.errors import InputError
-from ..._model.memory import require_memory
+from ..._model.memory import available_bytes
 from ..._model.sources import graph_source
 from ..._runtime.arrays import Bools, Floats, Ints
 from ..._runtime.text import counted
@@ -32,7 +32,8 @@ from .unpacking import too_large
 FAR_KM = 0.5  # From any street.
 EDGE_KM = 0.1  # A point outside the extract that is this near to a street is as good as in it.
 LOST_KM = 5.0  # One that is outside and this far has no travel time worth the name.
-_MOST_PAIRS = 64 * 2**20  # Beyond this, the solver searches the graph as it needs to.
+_MOST_PAIRS = 2**28  # 2 GiB. Beyond this, the solver searches the graph as it needs to.
+_BYTES_PER_PAIR = 24  # The table, and two copies on the way to a problem.
 _NODES_PER_STEP = 2**23  # Of all the searches between two reports of progress.
 _HOW = {"walk": "on foot", "bike": "by bicycle", "drive": "by car"}
 _KM_IN = {
@@ -193,9 +194,12 @@ def _with_no_trip(
 def travel_table(trips: Trips, say: Say, checking: bool) -> Floats | None:
     """Clients × sites, or None if that is too large. When `checking`, by the checker's search."""
     shape = len(trips.starts), len(trips.ends)
-    if shape[0] * shape[1] > _MOST_PAIRS:
+    if (pairs := shape[0] * shape[1]) > min(_MOST_PAIRS, available_bytes() // _BYTES_PER_PAIR):
+        note(
+            f"{pairs:,} trips are too many to work out beforehand, so routes are sought during the "
+            "search, which is much slower. A shorter list of --sites would help."
+        )
         return None
-    require_memory(24 * shape[0] * shape[1], "The table of travel times", "List fewer sites.")
     is_turned = shape[0] < shape[1]  # One search gives a column, so those should be few.
     graph, rows, columns = trips.graph, trips.starts, trips.ends
     if is_turned:
