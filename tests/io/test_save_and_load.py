@@ -33,6 +33,8 @@ PROBLEMS = {
         TABLE, 2, max_distance=15, unreachable_cost=40, aggregate="sum"
     ),
     "no limit": lambda: make.from_matrix(sparse.csr_array(POINTS), 2, max_distance=np.inf),
+    "capacity": lambda: make.from_points(POINTS, 3, groups=LABELS, capacity=5),
+    "usage": lambda: make.from_matrix(POINTS, 2, capacity=[4, np.inf, 3], usage=POINTS[:, 0]),
     "counts": lambda: make.from_matrix(TABLE, 3, group_weights=POINTS, aversion=0.1),
     "graph": lambda: make.from_graph(
         RING, 2, clients=[0, 3, 3, 9], candidates=[1, 5, 8], directed=True
@@ -74,6 +76,24 @@ def test_a_folder_of_the_command_line_loads_and_saves_again(monkeypatch):
     with pytest.raises(ec.VerificationError, match="is missing"):
         ec.load("plan")
     assert ec.load("plan", inputs="elsewhere")[0].k == 3
+
+
+@pytest.mark.filterwarnings("ignore::equicenter.InputWarning")
+def test_capacities_are_read_tabulated_saved_and_loaded():
+    homes = {"id": ["a", "b", "c"], "x": [0, 1, 10]}
+    pupils = {"id": ["c", "b", "a"], "pupils": [1, 2, 3]}
+    schools = {"id": ["S", "T"], "x": [0, 10], "seats": [3, np.inf]}
+    options = {"id": "id", "features": "x", "join": pupils, "sites": schools, "usage": "pupils"}
+    problem = ec.read(homes, 2, capacity="seats", **options)
+    result = ec.solve(problem, gap=0)
+    sites, clients = result.site_table(), result.client_table()
+    assert (sites["load"], sites["capacity"]) == ([3, 3], [3, np.inf])
+    assert (clients["site_id"], clients["detour"]) == (["S", "T", "T"], [0, 8, 0])
+    ec.save("plan", problem, result)
+    assert run("verify", "plan").status == 0 and not Path("plan/problem.npz").exists()
+    require_same(ec.load("plan")[1], result)
+    with pytest.raises(ec.InputError, match="not a plan of this problem"):
+        ec.save("other", ec.read(homes, 2, capacity=3.5, **options), result)
 
 
 def test_the_working_folder_may_change_between_reading_and_saving(monkeypatch):

@@ -21,10 +21,12 @@ _EXCLUSIVE = (
         for other in ("edges", "roads", "sites", "keep", "exclude", "max_distance")
     ),
     ("anywhere", "kolm_pollak"),
+    ("anywhere", "capacity"),
 )
 _NEEDS = {
     "metric": "features",
     "p": "metric",
+    "usage": "capacity",
     "standardize": "features",
     "site_id": "sites",
     "cost_columns": "costs",

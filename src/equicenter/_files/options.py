@@ -53,6 +53,8 @@ class DataOptions:
     aversion: float | None = None
     kolm_pollak: float | None = None  # Once the data is read, `aversion` is set from it.
     aggregate: str = "mean"
+    capacity: str | None = None  # A number, or a column of the sites.
+    usage: str | None = None
     max_distance: float | None = None
     unreachable_cost: float | None = None
     unit: str | None = None
@@ -109,9 +111,9 @@ class DataOptions:
         return (*self.paths.values(), *self.list_files)
 
     @property
-    def site_lists(self) -> tuple[str, ...]:
-        """IDs of sites, any of which may instead be the name of a column."""
-        return (*self.keep, *self.exclude, *self.baseline)
+    def site_columns(self) -> tuple[str, ...]:
+        """Values that may be the name of a column in the table that lists the sites."""
+        return (*self.keep, *self.exclude, *self.baseline, *filter(None, [self.capacity]))
 
     @property
     def point_metric(self) -> str:
@@ -154,7 +156,7 @@ class DataOptions:
     def wanted_columns(self, role: str) -> tuple[str, ...]:
         """The columns that the options name in a table."""
         place = (*self.latlon, *self.features)
-        of_clients = (self.weight, *place, *self.group, *self.group_counts)
+        of_clients = (self.weight, self.usage, *place, *self.group, *self.group_counts)
         wanted = {
             "demand": (self.id, *of_clients),
             "join": (self.join_id, *of_clients),

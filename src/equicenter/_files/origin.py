@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from .._model.problem import Problem
 from .options import DataOptions
 from .readers.source import Fingerprint
@@ -28,8 +30,11 @@ def origin_of(problem: Problem) -> Origin | None:
     origin: Origin | None = problem._origin
     if origin is None:
         return None
-    for name, value in settings_of(problem).items():
-        read = origin.settings[name]
-        if value is not read and not (isinstance(value, float | tuple) and value == read):
-            return None
-    return origin
+    is_same = (_same(value, origin.settings[name]) for name, value in settings_of(problem).items())
+    return origin if all(is_same) else None
+
+
+def _same(value: Any, read: Any) -> bool:
+    return value is read or (
+        isinstance(value, float | tuple | np.ndarray) and np.array_equal(value, read)
+    )

@@ -164,7 +164,8 @@ def _pairs_of_rows(wanted: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, n
 
 def _side_by_side(demand: Table, second: Table, key: int, options: DataOptions) -> Table:
     """A name that both have becomes `demand.NAME` or `join.NAME`, and plainly means the first."""
-    wanted = {folded(name) for name in (*options.wanted_columns("join"), *options.site_lists)}
+    names = (*options.wanted_columns("join"), *(() if options.sites else options.site_columns))
+    wanted = set(map(folded, names))
     keys = {key, *parts_of(second, second.columns[key])}
     ours, theirs = list(demand.columns), list(second.columns)
     for column, name in enumerate(second.columns):

@@ -117,5 +117,6 @@ def _text(name: str, value: Any) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         what = "the IDs of sites" if name in _ID_LISTS else "text, such as a column's name"
+        what = "a number or a column's name" if name == "capacity" else what
         raise InputError(f"{name} takes {what}, and not a {type(value).__name__}.")
     return value if isinstance(value, str) else number_text(value)

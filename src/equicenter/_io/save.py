@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .._analysis.runs import plan_of, require_plan_for
 from .._analysis.wording import fewest_in_words
@@ -100,8 +101,6 @@ def save(
 
 def _problem_of(result: Result, problem: Problem) -> Problem:
     """The problem with the result's k. A folder of another problem's result would not verify."""
-    from .._evaluate import evaluate
-
     model_of(problem)
     if not isinstance(result, Result):
         raise InputError(
@@ -112,13 +111,22 @@ def _problem_of(result: Result, problem: Problem) -> Problem:
         raise InputError("Format 1 kept no proof of this result's bound. Solve again to get one.")
     require_plan_for(problem, result, "result")
     problem = problem.with_k(result.k)
-    is_free = result.centers is None
-    if is_free != model_of(problem).anywhere or not (
-        (is_free or set(problem.keep) <= set(plan_of(result).tolist()))
-        and math.isclose(evaluate(problem, plan_of(result)).cost, result.cost, rel_tol=1e-7)
-    ):
+    if not _is_plan_of(problem, result):
         raise InputError("result is not a plan of this problem. Pass the one that it came from.")
     return problem
+
+
+def _is_plan_of(problem: Problem, result: Result) -> bool:
+    from .._evaluate import evaluate
+
+    model = model_of(problem)
+    if (result.centers is None, result.loads is None) != (model.anywhere, not model.capacities):
+        return False
+    if not (model.anywhere or set(problem.keep) <= set(plan_of(result).tolist())):
+        return False
+    again = evaluate(problem, plan_of(result), labels=result.labels if model.capacities else None)
+    names = ("cost", "loads", "capacities") if model.capacities else ("cost",)
+    return all(np.allclose(getattr(again, n), getattr(result, n), 1e-7, 0) for n in names)
 
 
 def write_folder(

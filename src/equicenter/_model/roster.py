@@ -63,6 +63,9 @@ class Roster:
         columns = {"site_id": self.center_ids(plan), "kept": self.is_kept(plan).tolist()}
         if (served := self.served(plan)) is not None:
             columns["clients"], columns["weight"] = (values.tolist() for values in served)
+        if plan.loads is not None and plan.capacities is not None:
+            columns["load"] = plan.loads.tolist()
+            columns["capacity"] = plan.capacities.tolist()
         if self.axis_names and (points := self.center_points(plan)) is not None:
             for name, values in zip(self.axis_names, points.T.tolist(), strict=True):
                 columns[f"{name}_coordinate" if name in columns else name] = values
@@ -70,11 +73,12 @@ class Roster:
 
     def client_columns(self, plan: Evaluation) -> dict[str, list[Any]]:
         sites = np.array([*self.center_ids(plan), None], dtype=object)
-        return {
+        columns = {
             "client_id": ids_at(self.client_ids, np.arange(len(plan.labels))),
             "site_id": sites[plan.labels].tolist(),
             "distance": plan.distances.tolist(),
         }
+        return columns if plan.detours is None else columns | {"detour": plan.detours.tolist()}
 
     def group_columns(self, plan: Evaluation) -> dict[str, list[Any]]:
         names = list(plan.group_costs)

@@ -60,12 +60,14 @@ def _write(table: pa.Table, file: BinaryIO) -> None:
 def plan_sheets(plan: Evaluation, legend: Legend) -> dict[str, pa.Table]:
     """By file name. There are no assignments where the clients are on other machines."""
     ids = Names(legend.center_ids(plan))
-    sheets = {
-        CENTERS_FILE: sheet(legend.site_columns(plan)),
-        GROUPS_FILE: sheet(legend.group_columns(plan)),
-    }
+    sites: dict[str, Any] = legend.site_columns(plan)
+    if plan.capacities is not None:
+        sites["capacity"] = pa.array(plan.capacities, mask=np.isinf(plan.capacities))
+    sheets = {CENTERS_FILE: sheet(sites), GROUPS_FILE: sheet(legend.group_columns(plan))}
     if legend.client_ids is not None:
         columns = assignment_columns(legend.client_ids.array, ids, plan.labels, plan.distances)
+        if plan.detours is not None:
+            columns["detour"] = pa.array(plan.detours, mask=np.isinf(plan.detours))
         sheets[ASSIGNMENTS_FILE] = sheet(columns)
     return sheets
 

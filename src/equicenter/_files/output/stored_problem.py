@@ -31,6 +31,7 @@ from .filenames import PROBLEM_FILE
 from .record import damage_reported, damaged
 
 _SETTINGS = ("z", "keep", "max_distance", "unreachable_cost", "within", "aversion")
+_CAPACITIES = ("capacity", "usage")
 _CSR_PARTS = ("data", "indices", "indptr")
 
 
@@ -52,6 +53,7 @@ def taken_apart(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
     source, groups = model.source, model.groups
     fields = {name: getattr(problem, name) for name in _SETTINGS}
     values = {"weights": groups.matrix, "sizes": groups.sizes, "people": groups.people}
+    values |= {name: v for name in _CAPACITIES if (v := getattr(problem, name)) is not None}
     if isinstance(source, PointSource):
         p = str(source.p) if source.metric == "minkowski" else None  # JSON has no infinity.
         fields |= {"kind": "points", "metric": source.metric, "p": p, "anywhere": model.anywhere}
@@ -83,6 +85,7 @@ def read_problem(folder: Path, record: dict[str, Any]) -> Problem:
             source = _source(fields, arrays)
             groups = _groups(fields, arrays, record["aggregate"], source.shape[0])
             settings = {name: fields[name] for name in _SETTINGS}
+            settings |= {name: arrays.get(name) for name in _CAPACITIES}
             anywhere = bool(fields.get("anywhere"))
             problem = Problem(source, groups, record["k"], _anywhere=anywhere, **settings)
             clients = _ids(fields, "client_ids", problem.n_clients)

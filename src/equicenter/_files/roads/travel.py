@@ -75,8 +75,8 @@ def plan_trips(
             f"{name}: {stranded:,.3g} km of streets are cut off from the other "
             f"{lengths[usable].sum():,.1f} km {_HOW[mode]}. No place is joined to those."
         )
-    needed = np.asarray(demand.people) > 0
-    demand, clients = _joined(demand, "client", needed | (sites is None), streets, usable, options)
+    needed = demand.must_be_served | (sites is None)
+    demand, clients = _joined(demand, "client", needed, streets, usable, options)
     if sites is None:
         sites, candidates = demand, clients
     else:
