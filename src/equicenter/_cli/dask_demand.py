@@ -14,14 +14,10 @@ import pyarrow as pa
 from distributed import Client
 
 from .._files import coordinates
-from .._files.dataset import (
-    Tables,
-    describe_point_distance,
-    excluded_and_kept,
-    load_sites,
-    require_sites_left,
-)
+from .._files.dataset import excluded_and_kept, require_sites_left
+from .._files.inputs import Tables, load_sites
 from .._files.legend import Legend
+from .._files.measuring import describe_point_distance
 from .._files.messages import quoted, warn
 from .._files.names import read_labels
 from .._files.options import DataOptions, as_flag

@@ -3,45 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._analysis.wording import UNHELD_BASELINE
 from .._model.errors import InfeasibleError, InputError, UndecidedError
-from .._model.headings import LATITUDE_NAMES, LONGITUDE_NAMES
 from .._model.problem import Problem
 from .._model.result import Evaluation
 from .._model.slips import already_reviewed
-from . import coordinates, edges
-from .by_position import name_costs
 from .capacities import ASSIGNED, assigned_sites, read_capacities, require_room
-from .cost_table import open_costs
-from .costs import join_costs
+from .inputs import Tables, demand_table, load_sites
 from .joins import find_sites
 from .legend import Legend
+from .measuring import Builder, measure
 from .messages import Say, log_step, warn
 from .names import Names
 from .options import DataOptions
 from .origin import Origin, settings_of
-from .places import Places, read_demand, read_sites, site_id_column, with_derived_columns
-from .placing import with_positions
-from .readers import read_table
-from .readers.source import Fingerprint, Source, read_source
-from .same_places import borrowed_positions
-from .second_table import with_second_table
-from .site_lists import listed_sites, with_listed_sites
-from .square_tables import with_header_as_rows
-from .table import Table
-
-if TYPE_CHECKING:
-    from .roads.extract import Streets
-
-# Takes k, the sites to use as candidates (None for all), and the shared keywords.
-Builder = Callable[[int, np.ndarray | None, dict[str, Any]], Problem]
+from .places import Places, read_demand
+from .readers.source import Fingerprint, Source
+from .site_lists import listed_sites
 
 
 @dataclass(frozen=True)
@@ -115,44 +99,6 @@ class Dataset:
         return find_sites(ids, self.legend.site_ids, option, self.options.exact_ids)
 
 
-class Tables:
-    """Reads each file once, however many roles it has, and remembers its hash."""
-
-    def __init__(self, options: DataOptions, sources: Mapping[str, Source] | None = None) -> None:
-        self._options = options
-        self._sources = {options.paths[role]: source for role, source in (sources or {}).items()}
-        self.inputs: dict[str, Fingerprint] = {}
-
-    def source(self, role: str) -> Source:
-        paths = self._options.paths
-        source = self._sources.get(paths[role]) or read_source(
-            paths[role], self._options.first_rules
-        )
-        if list(paths.values()).count(paths[role]) > 1:
-            self._sources[paths[role]] = source
-        self.inputs[role] = source.fingerprint()
-        return source
-
-    def read(self, role: str, plain_names: Sequence[str] = ()) -> Table:
-        expected = [*self._options.wanted_columns(role), *plain_names]
-        return read_table(self.source(role), self._options.dialect(role), expected)
-
-
-@dataclass(frozen=True)
-class _Distances:
-    build: Builder
-    options: DataOptions  # With IDs in place of the columns that --keep and its like name.
-    demand: Places  # The clients that stay.
-    sites: Places | None
-    site_ids: Names
-    site_points: np.ndarray | None
-    description: str
-    unit: str = ""
-    scaling: tuple[np.ndarray, np.ndarray] | None = None
-    in_order: bool = False
-    streets: Streets | None = None
-
-
 def excluded_and_kept(site_ids: Names, options: DataOptions) -> tuple[np.ndarray, np.ndarray]:
     excluded = find_sites(options.exclude, site_ids, "--exclude", options.exact_ids)
     kept = find_sites(options.keep, site_ids, "--keep", options.exact_ids)
@@ -184,12 +130,8 @@ def load_dataset(
     When `checking`, no code of the solver's is used. `by_parts` reads the demand as a cluster does.
     """
     tables = Tables(options, sources)
-    demand = read_demand(_demand_table(tables, options), options, is_part=by_parts)
-    if options.roads:
-        distances = _from_roads(tables, demand, options, say, checking)
-    else:
-        measure = _from_costs if options.costs else _from_edges if options.edges else _from_points
-        distances = measure(tables, demand, options)
+    demand = read_demand(demand_table(tables, options), options, is_part=by_parts)
+    distances = measure(tables, demand, options, say, checking)
     options, demand = distances.options, distances.demand
 
     def find(ids: Sequence[str], option: str) -> np.ndarray:
@@ -234,26 +176,6 @@ def load_dataset(
     )
 
 
-def _demand_table(tables: Tables, options: DataOptions) -> Table:
-    table = tables.read("demand", _plain_place_names(options))
-    if options.join is None:
-        return with_positions(table, options)
-    return with_second_table(table, tables.read("join"), options)
-
-
-def _plain_place_names(options: DataOptions) -> tuple[str, ...]:
-    return () if options.features else (*LATITUDE_NAMES, *LONGITUDE_NAMES)
-
-
-def load_sites(tables: Tables, options: DataOptions, found: Names | None = None) -> Places | None:
-    """The table of --sites. `found` are the IDs that a cost table or a network uses."""
-    if options.sites is None:
-        return None
-    table = with_positions(tables.read("sites", _plain_place_names(options)), options)
-    table = with_derived_columns(table, options)
-    return read_sites(table, site_id_column(table, found, options), options)
-
-
 def read_free_centers(path: str, dataset: Dataset) -> np.ndarray:
     """The points of a table with the demand's coordinate columns, in the problem's own units."""
     options = dataclasses.replace(dataset.options, sites=path, anywhere=False)
@@ -270,138 +192,3 @@ def read_assignments(path: str, dataset: Dataset) -> np.ndarray:
         (dataset.demand.ids, dataset.legend.site_ids),
     )
     return assigned_sites(table, *sides, dataset.options.exact_ids)
-
-
-def _from_points(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
-    sites = load_sites(tables, options) or demand
-    assert demand.points is not None and sites.points is not None
-    clients, candidates, scaling = demand.points, sites.points, None
-    metric, unit = options.point_metric, "" if options.features else "km"
-    if options.features:
-        coordinates.warn_of_degrees(demand.axis_names, options, clients, candidates)
-    else:
-        coordinates.warn_if_swapped(clients, candidates, sites.table.name)
-    if options.standardize:
-        varies = np.ptp(clients, axis=0) > 0
-        scaling = clients.mean(axis=0), np.where(varies, clients.std(axis=0), 1.0)
-        clients, candidates = ((side - scaling[0]) / scaling[1] for side in (clients, candidates))
-    if metric == "cosine":
-        for places, points in ((demand, clients), (sites, candidates)):
-            if not (has_direction := points.any(axis=1)).all():
-                raise InputError(
-                    f"{places.table.place(int(has_direction.argmin()))}: every feature is 0, so "
-                    "there is no direction for --metric cosine. Remove the row."
-                )
-
-    def build(k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
-        where: Any = "anywhere" if options.anywhere else None if sites is demand else candidates
-        where = where if chosen is None else candidates[chosen]
-        return Problem.from_points(
-            clients, k, candidates=where, metric=metric, p=options.p, **keywords
-        )
-
-    description = describe_point_distance(demand.axis_names, options)
-    if demand.table.is_placed:
-        description = "great-circle"
-    options = with_listed_sites(options, sites, sites.ids)
-    return _Distances(
-        build, options, demand, sites, sites.ids, sites.points, description, unit, scaling
-    )
-
-
-def describe_point_distance(axis_names: Sequence[str], options: DataOptions) -> str:
-    columns = ", ".join(axis_names[:8]) + (", ..." if len(axis_names) > 8 else "")
-    if options.features:
-        description = f"{options.point_metric.capitalize()}, on the columns {columns}"
-    else:
-        description = f"great-circle, from latitude and longitude in the columns {columns}"
-    if options.standardize:
-        description += ", each scaled to mean 0 and standard deviation 1"
-    return description
-
-
-def _from_costs(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
-    id_name = [options.id] if options.id and not options.cost_columns else []
-    table = tables.read("costs", id_name)
-    if table.unnamed:
-        sites = load_sites(tables, options)
-        costs = name_costs(table, demand, sites, options)
-    else:
-        costs = with_header_as_rows(open_costs(table, demand, options), options)
-        sites = load_sites(tables, options, costs.sites.distinct)
-    options = with_listed_sites(
-        options, sites or demand, sites.ids if sites else costs.sites.distinct
-    )
-    joined = join_costs(costs, demand, sites, options)
-    matrix, site_ids = joined.matrix, joined.site_ids
-
-    column = f", column {costs.table.columns[costs.value_columns[0]]}" if costs.is_long else ""
-    description = f"as given in {table.name}{column}" + ", both ways" * options.symmetric
-    points = sites.points if sites else borrowed_positions(joined.demand, site_ids, matrix, options)
-    return _Distances(
-        partial(_on_matrix, matrix),
-        options,
-        joined.demand,
-        sites,
-        site_ids,
-        points,
-        description,
-        joined.unit,
-        in_order=bool(table.unnamed),
-    )
-
-
-def _from_edges(tables: Tables, demand: Places, options: DataOptions) -> _Distances:
-    plain_names = [name for names in edges.PLAIN_NAMES for name in names if len(name) > 1]
-    network = edges.read_network(tables.read("edges", plain_names), options)
-    sites = load_sites(tables, options, network.nodes)
-    options = with_listed_sites(options, sites or demand, (sites or demand).ids)
-    graph, demand, clients, candidates = edges.join_network(network, demand, sites, options)
-    build = partial(_on_graph, graph, clients, candidates, network.directed)
-    sites, description = sites or demand, f"shortest path over the edges in {network.name}"
-    return _Distances(
-        build, options, demand, sites, sites.ids, sites.points, description, network.unit
-    )
-
-
-def _from_roads(
-    tables: Tables, demand: Places, options: DataOptions, say: Say, checking: bool
-) -> _Distances:
-    from .roads.travel import plan_trips, travel_table
-
-    sites = load_sites(tables, options)
-    options = with_listed_sites(options, sites or demand, (sites or demand).ids)
-    trips = plan_trips(partial(tables.source, "roads"), demand, sites, options, say)
-    build: Builder = partial(_on_graph, trips.graph, trips.starts, trips.ends, True)
-    if (matrix := travel_table(trips, say, checking)) is not None:
-        build = partial(_on_matrix, matrix)
-    return _Distances(
-        build,
-        options,
-        trips.demand,
-        trips.sites,
-        trips.sites.ids,
-        trips.sites.points,
-        trips.description,
-        trips.unit,
-        streets=trips.streets,
-    )
-
-
-def _on_matrix(matrix: Any, k: int, chosen: np.ndarray | None, keywords: dict[str, Any]) -> Problem:
-    return Problem.from_matrix(matrix if chosen is None else matrix[:, chosen], k, **keywords)
-
-
-def _on_graph(
-    graph: Any,
-    clients: np.ndarray,
-    candidates: np.ndarray,
-    directed: bool,
-    k: int,
-    chosen: np.ndarray | None,
-    keywords: dict[str, Any],
-) -> Problem:
-    nodes = candidates if chosen is None else candidates[chosen]
-    return Problem.from_graph(
-        graph, k, clients=clients, candidates=nodes, directed=directed, **keywords
-    )
