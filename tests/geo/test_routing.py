@@ -11,8 +11,9 @@ import osmium
 import pytest
 from commands import run, write
 from scipy.sparse.csgraph import floyd_warshall
-from street_maps import STREET, trips, write_map, write_places
+from street_maps import DEGREES_PER_KM, STREET, trips, write_map, write_places
 
+import equicenter as ec
 from equicenter._files import limits
 from equicenter._files.roads import travel
 
@@ -223,6 +224,16 @@ def test_slips_are_refused_by_name():
     )
     bare = write_map(RIVER, missing=[point for points, _ in RIVER for point in points])
     assert "not their nodes" in solve(bare, clients).refusal()
+
+
+@pytest.mark.filterwarnings("ignore::equicenter.InputWarning")
+def test_the_map_draws_each_street_and_no_line_between_them():
+    problem = ec.read(write_places("c.csv", [(0, 0), (3, 0.2)]), 1, roads=write_map(RIVER))
+    axes = ec.report.plot_map(problem, ec.solve(problem)).axes[0]
+    (streets,) = (line.get_xydata() for line in axes.lines if np.isnan(line.get_xydata()).any())
+    drawn = np.nansum(np.hypot(*np.diff(streets, axis=0).T)) / DEGREES_PER_KM
+    assert drawn == near(6.2)
+    assert "© OpenStreetMap contributors" in [text.get_text() for text in axes.texts]
 
 
 def test_the_folder_has_the_streets_the_credit_and_the_assignments():
