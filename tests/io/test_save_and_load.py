@@ -115,6 +115,12 @@ def test_a_problem_that_was_changed_after_reading_is_stored_with_its_ids():
     assert (again.z, again.client_ids, loaded.center_ids) == (2, list("abcd"), result.center_ids)
 
 
+def test_the_fewest_sites_that_hold_everyone_are_saved():
+    problem = PROBLEMS["capacity"]()
+    ec.save("plan", problem, ec.fewest(problem, 9))
+    assert run("verify", "plan", "--json").json["least_possible"] == 3
+
+
 def test_the_fewest_sites_and_a_comparison_are_saved():
     problem = PROBLEMS["points"]()
     found = ec.fewest(problem, 0.1)
