@@ -9,7 +9,7 @@ from ._distances import distances_of
 from ._model.errors import InputError
 from ._model.inputs import as_indices, as_numbers, refuse_where
 from ._model.model import Model
-from ._model.problem import Problem, model_of
+from ._model.problem import Problem, errors_with_ids, model_of, with_ids
 from ._model.result import Evaluation
 from ._runtime.arrays import Ints
 from ._score import score
@@ -28,11 +28,12 @@ def evaluate(problem: Problem, centers: Any, *, labels: Any = None) -> Evaluatio
     model = model_of(problem)
     if model.anywhere:
         model = model.opening_all(model.points.between(model.points.clients, centers))
-        return replace(_scored(model, np.arange(model.k), labels), centers=None)
+        return with_ids(replace(_scored(model, np.arange(model.k), labels), centers=None), problem)
     given = as_indices(centers, model.n_candidates, "centers")
     if len(given) == 0:
         raise InputError("centers is empty. List at least one candidate.")
-    return _scored(model, given, labels)
+    with errors_with_ids(problem):
+        return with_ids(_scored(model, given, labels), problem)
 
 
 def _scored(model: Model, given: Ints, labels: Any) -> Evaluation:

@@ -112,9 +112,10 @@ def test_verify_notices_each_kind_of_change(on_cluster, clients, monkeypatch):
 
 
 def test_each_kind_of_folder_replaces_the_other(on_cluster):
-    for solve, assignments in [(on_cluster, "assignments"), (run, "assignments.csv")] * 2:
+    in_memory = {"assignments.csv", "assignments.geojson"}
+    for solve, assignments in [(on_cluster, {"assignments"}), (run, in_memory)] * 2:
         assert solve(*SOLVE, "--out", "plan", "--json").status == 0
-        assert [path.name for path in Path("plan").glob("assignments*")] == [assignments]
+        assert {path.name for path in Path("plan").glob("assignments*")} == assignments
 
 
 def test_spellings_and_gaps_are_treated_as_on_one_machine(on_cluster, clients):
