@@ -85,7 +85,7 @@ def test_what_cannot_take_capacities_refuses_by_name(other):
     assert "--capacity" in run("solve", *given, *other).refusal()
 
 
-@pytest.mark.parametrize("name", ["capacities", "fewest-held"])
+@pytest.mark.parametrize("name", ["capacities", "fewest-held", "stored-held"])
 def test_saved_folders_keep_verifying(name):
     outcome = run("verify", Path(__file__).parent / "format_2" / name, "--json")
     assert (outcome.json["checked_bound"], outcome.err) == (outcome.json["lower_bound"], "")

@@ -84,7 +84,8 @@ class PlanMaps:
         add_legend(chart, handles + self._draw_unserved(axes, plan), columns=4)
         strip = chart.add_axes((left, 0.46 / total, _MAP_WIDTH / WIDTH, 0.1 / total))
         scale = chart.colorbar(dots, cax=strip, orientation="horizontal", extend="max")
-        scale.set_label(self._words.distance_heading(f"{self._words.distance} to the nearest site"))
+        whose = "the nearest" if plan.loads is None else "the assigned"
+        scale.set_label(self._words.distance_heading(f"{self._words.distance} to {whose} site"))
         scale.ax.locator_params(nbins=5)
         scale.ax.spines["outline"].set_visible(False)
         return chart
