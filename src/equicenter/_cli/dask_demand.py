@@ -14,14 +14,10 @@ import pyarrow as pa
 from distributed import Client
 
 from .._files import coordinates
-from .._files.dataset import (
-    Tables,
-    describe_point_distance,
-    excluded_and_kept,
-    load_sites,
-    require_sites_left,
-)
+from .._files.dataset import excluded_and_kept, require_sites_left
+from .._files.inputs import Tables, load_sites
 from .._files.legend import Legend
+from .._files.measuring import describe_point_distance
 from .._files.messages import quoted, warn
 from .._files.names import read_labels
 from .._files.options import DataOptions, as_flag
@@ -40,7 +36,10 @@ from ..dask._partition import rules_for
 from ..dask._passes import Spread, take_census
 from .dask_parts import cut_into_parts, read_partition, table_of
 
-_ONE_MACHINE_ONLY = ("costs", "edges", "anywhere", "k_center", "baseline", "capacity")
+_ONE_MACHINE_ONLY = (
+    *("costs", "edges", "roads", "join", "crs"),
+    *("anywhere", "k_center", "baseline", "capacity"),
+)
 _REMARKS_SHOWN = 5
 
 

@@ -2,22 +2,29 @@
 
 import math
 import numbers
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 from scipy import sparse
 
 from .assignment import AssignmentRule
 from .capacities import build_capacities
-from .errors import InputError, Keyword
+from .errors import InfeasibleError, InputError, Keyword
 from .frame_review import review_column_order, review_points, review_row_order
 from .groups import Groups, build_groups
 from .inputs import as_count, as_indices, as_real
 from .model import Model
 from .opening import OpeningRule
 from .pair_cost import Coverage, KolmPollak, PairCost
-from .sources import Source, TableSource, graph_source, point_source, table_source
+from .result import Evaluation
+from .roster import Roster, axis_names_of, ids_at
+from .sources import PointSource, Source, TableSource, graph_source, point_source, table_source
 from .table_review import review_graph, review_table
+
+_Plan = TypeVar("_Plan", bound=Evaluation)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +77,9 @@ class Problem:
     aversion: float | None = None
     capacity: Any = None  # An array, once it is checked; and so is `usage` if it was given.
     usage: Any = None
+    # Of a problem that was read: its IDs, and the files that `save` names.
+    _roster: Roster | None = field(default=None, kw_only=True)
+    _origin: Any = field(default=None, kw_only=True)
 
     @classmethod
     def from_points(
@@ -232,6 +242,16 @@ class Problem:
     def n_candidates(self) -> int:
         return self._source.shape[1]
 
+    @cached_property
+    def client_ids(self) -> list[str]:
+        """The IDs that `read` found. Those of any other problem are its indices, as text."""
+        return ids_at(roster_of(self).client_ids, range(self.n_clients))
+
+    @cached_property
+    def candidate_ids(self) -> list[str]:
+        """Likewise. Excluded sites are not candidates."""
+        return ids_at(roster_of(self).site_ids, range(self.n_candidates))
+
     @property
     def aggregate(self) -> str:
         return self._groups.aggregate
@@ -292,4 +312,31 @@ def model_of(problem: object) -> Model:
 
 def restated(problem: Problem, model: Model) -> Problem:
     """The problem's settings, with the distances and groups of a model that was made from it."""
-    return replace(problem, _source=model.source, _groups=model.groups)
+    return replace(problem, _source=model.source, _groups=model.groups, _roster=None, _origin=None)
+
+
+def roster_of(problem: Problem) -> Roster:
+    source, groups = problem._source, problem._groups
+    if problem._roster is not None:
+        return replace(problem._roster, kept=problem.keep)
+    axes: tuple[str, ...] = ()
+    if isinstance(source, PointSource):
+        axes = axis_names_of(source.metric, source.clients.shape[1])
+    return Roster(
+        client_weights=groups.people, kept=problem.keep, axis_names=axes, k_center=groups.each
+    )
+
+
+@contextmanager
+def errors_with_ids(problem: Problem) -> Iterator[None]:
+    """Have the message of an `InfeasibleError` call clients by their IDs."""
+    try:
+        yield
+    except InfeasibleError as error:
+        error.args = (error.describe(roster_of(problem).client_ids), *error.args[1:])
+        raise
+
+
+def with_ids(plan: _Plan, problem: Problem) -> _Plan:
+    """The way out for every public function that returns a plan."""
+    return replace(plan, _roster=roster_of(problem))
