@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._distances import distances_of
-from ._model.errors import InputError
+from ._model.errors import InfeasibleError, InputError
 from ._model.inputs import as_indices, as_numbers, refuse_where
 from ._model.model import Model
 from ._model.problem import Problem, model_of
@@ -47,7 +47,15 @@ def _scored(model: Model, given: Ints, labels: Any) -> Evaluation:
         slots = assign_to(model, plan)
     else:
         return score(model, plan, distances)
-    return score(model, plan, distances, distances.assigned(plan, slots), is_assigned=True)
+    assigned = distances.assigned(plan, slots)
+    lost = np.flatnonzero(model.only_use_capacity & np.isinf(assigned.first))
+    if len(lost) and not model.pair_cost.within:
+        raise InfeasibleError(
+            "This assignment gives {clients} a site that is out of reach. With capacities, "
+            "everyone with weight or usage needs a place within reach.",
+            lost,
+        )
+    return score(model, plan, distances, assigned, is_assigned=True)
 
 
 def _as_labels(labels: Any, model: Model, k: int) -> Ints:

@@ -120,8 +120,9 @@ def _score_sites(dataset: Dataset, ids: list[str], assigned: Any, bound: bool) -
         raise InfeasibleError(
             f"{'None of these sites can' if assigned is None else 'Their own sites cannot'} be "
             f"reached by {stranded.examples()}. "
-            "Open more sites. If those trips are not just missing from the data, score the plan "
-            "anyway with an --unreachable-cost above any real trip."
+            f"{'Open more' if assigned is None else 'Give them other'} sites. If those trips are "
+            "not just missing from the data, score the plan anyway with an --unreachable-cost "
+            "above any real trip."
         )
     return plan
 

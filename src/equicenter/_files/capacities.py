@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -32,6 +33,11 @@ def read_capacities(
         if not number >= 0:
             raise InputError(f"--capacity is {options.capacity}. It must be 0 or more.")
         return np.full(len(site_ids), number)
+    if re.fullmatch(r"[\d,.' ]+", options.capacity) and not table.matches(options.capacity):
+        raise InputError(
+            f"--capacity {quoted(options.capacity)} is not a plain number. Write it without "
+            "thousands marks and with a decimal point, such as 19000 or 2.5."
+        )
     rows = site_ids.positions_in(places.ids)
     if (rows < 0).any():
         raise InputError(

@@ -12,7 +12,7 @@ from .._model.patterns import CENSUS_CODES
 from . import coordinates, point_cells, repeats
 from .composite_ids import with_joined_id
 from .joins import columns_holding
-from .messages import examples, note, quoted
+from .messages import examples, note, quoted, warn
 from .names import Coded, Names, read_ids, read_labels, require_one_row_each, warn_of_na
 from .numbers import read_numbers, refuse_where
 from .options import DataOptions
@@ -99,10 +99,18 @@ def read_demand(table: Table, options: DataOptions, *, is_part: bool = False) ->
             axes, places.points.T if axes and places.points is not None else (), strict=True
         )
         amounts_read = dict(zip(weight + counts, amounts.T, strict=True))
+        same = dict(axes_read) | {c: q for c, q in usage.items() if c not in weight}
         used = repeats.rows_to_use(
-            places.table, id_column, ids, groups, amounts_read, dict(axes_read) | usage, options
+            places.table, id_column, ids, groups, amounts_read, same, options
         )
         places, amounts, owners = places.select(used), amounts[used], ids.codes[used]
+        if places.usage is not None and usage.keys() <= set(weight):
+            places = replace(places, usage=np.bincount(owners, places.usage)[owners])
+        elif usage and len(owners) > len(ids.distinct):
+            warn(
+                f"--usage {options.usage} is counted once for each client, not added up over its "
+                "groups. If it is per group, put the client's total in each of its rows."
+            )
         groups = {c: Coded(coded.distinct, coded.codes[used]) for c, coded in groups.items()}
 
     weighting = _weighting(places.table, amounts, counts, groups, options)

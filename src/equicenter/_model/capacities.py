@@ -54,11 +54,12 @@ def build_capacities(
             )  # fmt: skip
         return None
     sizes = _amounts(capacity, "capacity", "site", n_candidates, "0 or more, or inf for no limit")
-    if usage is None:
-        return Capacities(sizes, people)
-    used = _amounts(usage, "usage", "client", len(people), "finite, and 0 or more")
-    if not np.isfinite(2 * used.sum()):
-        raise InputError("The usages add up to more than float64 holds. Divide them all.")
+    used = people
+    if usage is not None:
+        used = _amounts(usage, "usage", "client", len(people), "finite, and 0 or more")
+    with np.errstate(over="ignore"):
+        if not np.isfinite(4 * used.sum()):
+            raise InputError("The usages add up to more than float64 holds. Divide them all.")
     return Capacities(sizes, used)
 
 

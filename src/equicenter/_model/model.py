@@ -124,6 +124,11 @@ class Model:
         return has_weight | (self.capacities.usage > 0) if self.capacities else has_weight
 
     @property
+    def only_use_capacity(self) -> Bools:
+        """The clients that must be served though they have no weight."""
+        return self.must_be_served & ~(self.groups.heaviest > 0)
+
+    @property
     def gap_scale(self) -> float | None:
         """What a gap is a share of, if not of the cost: for coverage, a whole group."""
         if not self.pair_cost.within:

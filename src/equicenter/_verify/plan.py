@@ -20,8 +20,15 @@ def require(holds: object, failure: str) -> None:
         raise VerificationError(failure)
 
 
+def _numbers(claimed: object) -> Floats:
+    try:
+        return np.asarray(claimed, dtype=float)
+    except (TypeError, ValueError):
+        raise VerificationError(f"The result has {claimed!r:.40} for numbers.") from None
+
+
 def _agree(claimed: object, actual: object) -> bool:
-    claimed, actual = np.asarray(claimed, dtype=float), np.asarray(actual, dtype=float)
+    claimed, actual = _numbers(claimed), np.asarray(actual, dtype=float)
     return claimed.shape == actual.shape and np.allclose(claimed, actual, TOLERANCE, 0)
 
 
@@ -125,7 +132,7 @@ def _under_capacities(
         _agree(plan.loads, loads) and _agree(plan.capacities, sizes),
         "The loads or capacities are not those of the plan.",
     )
-    detours = np.asarray(plan.detours, float)
+    detours = _numbers(plan.detours)
     require(
         detours.shape == lengths.shape
         and np.allclose(nearest + detours, lengths, TOLERANCE, 2 * noise),

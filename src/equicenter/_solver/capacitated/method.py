@@ -62,6 +62,9 @@ def assign_to(model: Model, plan: Ints) -> Ints:
     """A good assignment to these ascending sites, for `evaluate`."""
     assert model.capacities is not None
     labels = listable(model, None).nearest(np.arange(model.n_clients), plan).labels
+    # A client with weight shows in the cost, as inf. One with none would go unnoticed.
+    if len(lost := np.flatnonzero(model.only_use_capacity & (labels < 0))):
+        raise InfeasibleError(shortage.OUT_OF_REACH, lost)
     if model.capacities.hold(plan, labels):
         return labels
     sited = replace(model, opening=OpeningRule(len(plan))).among(plan)
@@ -83,8 +86,8 @@ def _offer_earlier(incumbent: Incumbent, given: Evaluation, start: Ints) -> None
 
 def _can_bind(model: Model) -> bool:
     assert model.capacities is not None
-    weightless = model.must_be_served & (model.groups.heaviest == 0)
-    return bool(model.capacities.room.min() < model.capacities.usage.sum() or weightless.any())
+    room, usage = model.capacities.room, model.capacities.usage
+    return bool(room.min() < usage.sum() or model.only_use_capacity.any())
 
 
 def _choose_shift(incumbent: Incumbent, rng: np.random.Generator, start: Ints) -> bool:

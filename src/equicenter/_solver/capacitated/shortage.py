@@ -20,6 +20,10 @@ _ADD = " Add sites, or raise " + Keyword("capacity") + "."
 _SPLIT = (
     " Each client goes whole to one site: split large ones, or raise " + Keyword("capacity") + "."
 )
+OUT_OF_REACH = (
+    "No site is within reach of {clients}. With capacities, everyone with weight or usage needs "
+    "a place. Add sites nearer to them, or give them neither."
+)
 
 
 class Shortage(InfeasibleError):
@@ -39,9 +43,10 @@ class Shortage(InfeasibleError):
         bound = pair_cost.stated(total * (self.proof is None) - ROUNDING * prices.sum())
         even = np.full(len(names), 1 / len(names))
         if (proof := self.proof) is not None:
-            proof = make_proof(
-                proof.kind, **{**proof.arrays, "prices": total * proof.arrays["prices"]}
-            )
+            scaled = total * proof.arrays["prices"]
+            # It may be from a run with other groups. It weighs none of them.
+            duals = {"prices": scaled, "multipliers": np.zeros((len(scaled), len(names)))}
+            proof = make_proof(proof.kind, **{**proof.arrays, **duals})
         nothing = (
             np.zeros(0, np.int64),
             np.full(len(names), np.inf),
@@ -97,7 +102,9 @@ def explained(model: Model, instance: Instance, prices: Floats, proof: Proof) ->
     fitting = np.bincount(
         owners, usage[owners] <= instance.room[instance.by_client.ids], len(usage)
     )
-    if not fitting.all():
+    if not (reached := np.diff(instance.by_client.starts)).all():
+        error = Shortage(OUT_OF_REACH, instance.rows[reached == 0])
+    elif not fitting.all():
         reason = f"with a usage of up to {_amount(usage[fitting == 0].max())}."
         reason = "No site within reach can hold {clients}, " + reason
         error = Shortage(reason + _SPLIT, instance.rows[fitting == 0])
