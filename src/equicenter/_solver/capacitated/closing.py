@@ -57,7 +57,8 @@ class Closing:
                 incumbent.done and (has_tried or budget.work > first_work + _AMPLE_WORK)
             ):
                 return
-            if idle >= _LONGEST_WAIT and budget.time_limit == math.inf and not self._tree:
+            is_branching = self._tree is not None and not self._tree.finished
+            if idle >= _LONGEST_WAIT and budget.time_limit == math.inf and not is_branching:
                 return
             if outlook.hopeless() and has_tried and root.finished:
                 return outlook.give_up()

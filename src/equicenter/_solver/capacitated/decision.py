@@ -26,6 +26,7 @@ from .tree import MOST_PAIRS, Node, Tree, knapsack_proof
 
 _SURELY = 1e-4  # A bound this high is no rounding error.
 _STEPS = 150
+_MOST_ROUNDS = 1000  # Of a search for any plan, with no time limit and no tree.
 _FINEST = 0.004  # Of the cost: bisection ends here.
 
 
@@ -74,6 +75,11 @@ class Decision:
     def refuted(self) -> bool:
         return self._refuted is not None
 
+    @property
+    def is_branching(self) -> bool:
+        tree = self._tree
+        return bool(tree and not tree.finished and tree.nbytes < room_for(self._incumbent.model))
+
     def proof(self, bound: float) -> Proof:
         assert self._refuted is not None
         whole = self.dual.knapsacks.whole
@@ -109,8 +115,8 @@ class Decision:
                 self._offer(new)
         if branch and self._is_complete and self._free.size <= MOST_PAIRS and not self.found:
             tree = self._tree = self._tree or Tree(self._free, dual, 1.0, budget, self._offer)
-            work, room = tree.work + budget.work - before, room_for(self._incumbent.model)
-            while tree.work < work and tree.nbytes < room and not (tree.finished or self.found):
+            work = tree.work + budget.work - before
+            while tree.work < work and self.is_branching and not self.found:
                 tree.step(1.0, _SURELY)
             self._refuted = tree.root if tree.finished and tree.bound >= _SURELY else None
         return self.found or self.refuted
@@ -132,8 +138,12 @@ def hold_everyone(incumbent: Incumbent, rng: np.random.Generator) -> None:
         decision = Decision(incumbent, math.inf, rng)
     except TooManyPairs:
         raise shortage.undecided("the search outgrew its memory") from None
+    rounds = 0
     while not decision.advance(branch=True):
-        pass
+        rounds += 1
+        is_endless = incumbent.budget.time_limit == math.inf and not decision.is_branching
+        if is_endless and rounds >= _MOST_ROUNDS:
+            raise shortage.undecided("the problem is too large to search in full")
     if not decision.found:
         prices = decision.dual.best.prices
         raise shortage.explained(incumbent.model, decision.instance, prices, decision.proof(1.0))
