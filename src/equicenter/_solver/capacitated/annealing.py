@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._runtime.arrays import Array, Floats, Ints
 from ..._runtime.budget import Budget
-from ..._runtime.kernels import as_int, entries, kernel
+from ..._runtime.kernels import as_int, entries, kernel, subroutine
 from ..._runtime.sampling import random_below
 from ..parameters import SLICE_WORK
 from .instance import UNPLACED, Instance, Solution
@@ -159,7 +159,7 @@ def _run(instance: Instance, state: _State, scale: float, schedule: Floats) -> i
     return len(schedule)
 
 
-@kernel
+@subroutine
 def _refresh(instance: Instance, state: _State, scale: float) -> None:
     """Set u, the loads, and each client's options: where it is, then the best at the penalties."""
     rows, usage, u, k = instance.weights.by_client, instance.usage, state.u, len(state.plan)
@@ -198,7 +198,7 @@ def _refresh(instance: Instance, state: _State, scale: float) -> None:
             counts[p] += 1
 
 
-@kernel
+@subroutine
 def _ejectable(usage: Floats, state: _State) -> tuple[Ints, Ints]:
     """Each slot's clients. Of many, only those who would lose least by leaving."""
     slots, options, penalties, n_slots = (
@@ -233,7 +233,7 @@ def _ejectable(usage: Floats, state: _State) -> tuple[Ints, Ints]:
     return starts, members
 
 
-@kernel
+@subroutine
 def _sweep(usage: Floats, state: _State, starts: Ints, members: Ints, temperature: float) -> None:
     slots, paid, u, random = state.slots, state.paid, state.u, state.random
     options, costs, counts = state.options, state.costs, state.counts
@@ -272,7 +272,7 @@ def _sweep(usage: Floats, state: _State, starts: Ints, members: Ints, temperatur
                 excess[slots[other]] += usage[other]
 
 
-@kernel
+@subroutine
 def _move_centers(instance: Instance, state: _State, temperature: float) -> None:
     """A heat-bath step for each centre, among the closed sites that list all of its clients."""
     (starts, sites, costs), plan, slots = instance.by_client, state.plan, state.slots
@@ -311,7 +311,7 @@ def _move_centers(instance: Instance, state: _State, temperature: float) -> None
             is_open[old], is_open[new] = False, True
 
 
-@kernel
+@subroutine
 def _recenter(instance: Instance, state: _State, slot: int, site: int) -> bool:
     """Unless that harms a group which the multipliers overlook. Returns whether it did."""
     (starts, clients, costs), rows = instance.by_site, instance.weights.by_client
@@ -335,7 +335,7 @@ def _recenter(instance: Instance, state: _State, slot: int, site: int) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _add_up(instance: Instance, state: _State) -> float:
     """Set the groups' totals, without the fines, and return the largest."""
     rows, totals, k, worst = instance.weights.by_client, state.totals, len(state.plan), 0.0
@@ -351,7 +351,7 @@ def _add_up(instance: Instance, state: _State) -> float:
     return worst
 
 
-@kernel
+@subroutine
 def _record(instance: Instance, state: _State, scale: float) -> None:
     k, best = len(state.plan), state.best
     for slot in range(k):

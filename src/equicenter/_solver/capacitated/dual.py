@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.arrays import Array, Floats, Ints
 from ..._runtime.budget import Budget
 from ..._runtime.heap import heap_push, heap_sink
-from ..._runtime.kernels import entries, kernel
+from ..._runtime.kernels import entries, kernel, subroutine
 from ..lagrangian import volume
 from ..lagrangian.relaxation import new_dual
 from ..parameters import SLICE_WORK, Schedule
@@ -171,7 +171,7 @@ def _ascend(
     return total
 
 
-@kernel
+@subroutine
 def _bound_gains(
     relaxation: volume.Relaxation, knapsacks: Knapsacks, point: volume.DualPoint
 ) -> int:
@@ -190,7 +190,7 @@ def _bound_gains(
     return work
 
 
-@kernel
+@subroutine
 def _pack_the_best(
     relaxation: volume.Relaxation, knapsacks: Knapsacks, point: volume.DualPoint, opened: Floats
 ) -> int:
@@ -243,7 +243,7 @@ def _pack_the_best(
     return work
 
 
-@kernel
+@subroutine
 def _measure(
     relaxation: volume.Relaxation,
     knapsacks: Knapsacks,
@@ -272,9 +272,5 @@ def _measure(
             paid[p] -= share * (min(radii[p], top[p]) - costs[entry])
             if len(knapsacks.tally):
                 knapsacks.tally[entry] += share
-    for g in range(len(slopes.groups)):
-        slopes.groups[g] = 0.0
-    for p in range(len(radii) if len(slopes.groups) > 1 else 0):
-        for entry in entries(rows.starts, p):
-            slopes.groups[rows.ids[entry]] += rows.value[entry] * paid[p]
+    volume.add_up_groups(rows, paid, slopes.groups)
     return value

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.arrays import Floats, Ints
-from ..._runtime.kernels import entries, kernel
+from ..._runtime.kernels import entries, kernel, subroutine
 from ..reduction.neighbor_lists import Ragged
 
 _MOST_NODES = 3000  # Of one enumeration. Past this, the fractional gain stands.
@@ -35,7 +35,7 @@ class Items(NamedTuple):
         return cls(whole[0], real[0], real[1], real[2], whole[1], real[3], whole[2])
 
 
-@kernel
+@subroutine
 def gather(
     by_site: Ragged, site: int, u: Floats, prices: Floats, usage: Floats, floor: float, items: Items
 ) -> int:

@@ -216,12 +216,18 @@ def _measure(relaxation: Relaxation, point: DualPoint, slopes: Subgradient) -> f
             inside = np.float64(cost < min(radii[p], limit[p]))
             slopes.radii[p] -= inside
             paid[p] -= inside * (min(radii[p], relaxation.top[p]) - cost)
-    for g in range(len(slopes.groups)):
-        slopes.groups[g] = 0.0
-    for p in range(len(radii) if len(slopes.groups) > 1 else 0):
-        for entry in entries(rows.starts, p):
-            slopes.groups[rows.ids[entry]] += rows.value[entry] * paid[p]
+    add_up_groups(rows, paid, slopes.groups)
     return value
+
+
+@subroutine
+def add_up_groups(rows: Ragged, paid: Floats, totals: Floats) -> None:
+    """A lone group's multiplier never moves, so its total is not needed."""
+    for g in range(len(totals)):
+        totals[g] = 0.0
+    for p in range(len(paid) if len(totals) > 1 else 0):
+        for entry in entries(rows.starts, p):
+            totals[rows.ids[entry]] += rows.value[entry] * paid[p]
 
 
 @subroutine
