@@ -9,12 +9,13 @@
 y opens facilities, which the code calls candidates or sites, and x assigns clients. With one
 group this is the p-median problem, and with a group per client the p-center problem.
 
-A method improves an `Incumbent`. There are three, and the other packages are their parts:
+A method improves an `Incumbent`. These are the methods, and other packages are their parts:
 
     discrete     listed candidates: `heuristics` find plans, `lagrangian` bounds them, and
                  `exact` closes the gap, all on what `reduction` keeps of the problem;
                  `covering` decides feasibility and k-center
     coverage, kolm_pollak   other costs of a pair, which `listed` chooses and `discrete` solves
+    capacitated  a knapsack at each site, after `listed` has solved the problem without capacities
     continuous   centres anywhere, which `boxes` bounds; also a first try for very many candidates
     blockwise    clients on other machines: `discrete` on an aggregation of them
 """
