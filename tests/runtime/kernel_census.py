@@ -25,11 +25,15 @@ def all_kernels():
 
 def callees(kernel):
     """A caller that comes from the cache brings them along, and they are not loaded."""
-    scope, names = kernel.py_func.__globals__, kernel.py_func.__code__.co_names
+    function = getattr(kernel, "py_func", kernel)
+    scope, names = function.__globals__, function.__code__.co_names
     used = [scope.get(name) for name in names]
     modules = [value for value in used if isinstance(value, types.ModuleType)]
     used += [vars(module).get(name) for module in modules for name in names]
-    return {value for value in used if isinstance(value, Dispatcher)}
+    subroutines = [value for value in used if isinstance(value, types.FunctionType)]
+    return {value for value in used if isinstance(value, Dispatcher)}.union(
+        *(callees(value) for value in subroutines if value.__module__.startswith("equicenter"))
+    )
 
 
 def name_of(kernel):
