@@ -34,7 +34,7 @@ def instances(data: Path) -> Iterator[tuple[str, float, float, tuple[Any, ...]]]
 
 
 def above(cost: float, value: float) -> str:
-    return f"{max(cost / value - 1, 0):.3%}" if cost < np.inf else "no plan"
+    return f"{max(cost / value - 1, 0):.3%}"
 
 
 def published(data: Path) -> None:
@@ -55,7 +55,7 @@ def published(data: Path) -> None:
 
 
 def peers(data: Path) -> None:
-    """The two run side by side, on a core each. One that overruns by half has no plan."""
+    """The two run side by side, on a core each. One that overruns by far is stopped."""
 
     def rows() -> Iterator[list[object]]:
         for name, value, limit, given in instances(data):
@@ -63,12 +63,14 @@ def peers(data: Path) -> None:
                 continue
             with ThreadPoolExecutor() as pool:
                 runs = [
-                    pool.submit(isolated, peer, *given, limit, cap=1.5 * limit)
+                    pool.submit(isolated, peer, *given, limit, cap=1.5 * limit + 10)
                     for peer in (rivals.spopt_capacitated, rivals.capacitated_model)
                 ]
             answers = [run.result() or (np.inf, 0, limit) for run in runs]
             cells = [
                 f"{above(cost, value)}, gap {1 - bound / cost:.2%}, {seconds:.1f} s"
+                if cost < np.inf
+                else "no plan"
                 for cost, bound, seconds in answers
             ]
             yield [name, *cells]
