@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from html import escape
 from typing import Any
 
@@ -20,7 +20,14 @@ from .._solve import solve
 from . import wording
 from .blends import average_problem, overall_mean
 from .outcomes import Outcomes, measure_outcomes, member_shares
-from .runs import require_plan_for, rescored, series_budget, start_from, time_share
+from .runs import (
+    require_plan_for,
+    rescored,
+    series_budget,
+    start_from,
+    time_share,
+    without_capacities,
+)
 from .wording import Wording
 
 PLAN_TITLES = {
@@ -168,7 +175,7 @@ def compare(
     if problem.capacity is not None and not watch.interrupted:
         with watch.until_stopped():
             limit = time_share(clock, 1 + 2 * (len(problem.group_names) > 1))
-            free = _solve_from(_without_capacities(problem), result, GAP, limit)
+            free = _solve_from(without_capacities(problem), result, GAP, limit)
             watch.interrupted = free is not None and free.status == "interrupted"
             time_limit = time_share(clock, 1)
     if len(problem.group_names) > 1 and not watch.interrupted:
@@ -185,16 +192,12 @@ def compare(
         return _tabulate(model_of(problem), plans, mean_bound, watch)
 
 
-def _without_capacities(problem: Problem) -> Problem:
-    return replace(problem, capacity=None, usage=None)
-
-
 def _todays(problem: Problem, centers: Any) -> Evaluation:
     try:
         return evaluate(problem, centers)
     except (InfeasibleError, UndecidedError):
         warnings.warn(wording.UNHELD_BASELINE, InputWarning, stacklevel=3)
-        return evaluate(_without_capacities(problem), centers)
+        return evaluate(without_capacities(problem), centers)
 
 
 def _tabulate(

@@ -24,7 +24,7 @@ from .._solver import listed
 from .._solver.capacitated import method as capacitated
 from .._solver.capacitated.shortage import Shortage
 from .._solver.driver import Request
-from .runs import series_budget, time_share
+from .runs import series_budget, time_share, without_capacities
 from .wording import Wording
 
 _MOST_PAIRS_AT_ONCE = 2**28  # With more, every candidate is opened only if a search gets that far.
@@ -94,9 +94,7 @@ class _Search:
     def _refuse_unreachable(self) -> None:
         problem = self._problem
         # With every candidate open, capacities could only raise this cost.
-        everywhere = evaluate(
-            replace(problem, capacity=None, usage=None), np.arange(problem.n_candidates)
-        )
+        everywhere = evaluate(without_capacities(problem), np.arange(problem.n_candidates))
         if everywhere.cost == np.inf:
             raise InfeasibleError(
                 "No candidate is within reach of {clients}, so no k would do. "
@@ -158,9 +156,7 @@ class _Search:
 
     def _reach_everyone(self) -> None:
         """Too few centres leave someone with no route. How few is a covering problem of its own."""
-        routes = replace(
-            self._problem, z=1, aversion=None, within=ANY_ROUTE, capacity=None, usage=None
-        )
+        routes = replace(without_capacities(self._problem), z=1, aversion=None, within=ANY_ROUTE)
         search = _Search(routes, 0.0, self._request, self.budget)
         try:
             search.run()

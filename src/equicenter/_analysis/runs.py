@@ -1,5 +1,6 @@
 """What a series of runs on related problems has in common."""
 
+from dataclasses import replace
 from typing import Any
 
 from .._evaluate import evaluate
@@ -26,6 +27,10 @@ def start_from(plan: Evaluation) -> Any:
 def rescored(problem: Problem, plan: Evaluation) -> Evaluation:
     """A plan for other groups, on those of `problem`."""
     return evaluate(problem, plan_of(plan), labels=None if plan.loads is None else plan.labels)
+
+
+def without_capacities(problem: Problem) -> Problem:
+    return replace(problem, capacity=None, usage=None)
 
 
 def series_budget(time_limit: float | None) -> Budget:

@@ -1,6 +1,7 @@
 """Rounds in which the search lowers the cost while the dual, and then a tree, raise the bound."""
 
 import math
+import operator
 from functools import partial
 from typing import Any
 
@@ -72,7 +73,7 @@ class Closing:
             bounding = partial(self._raise_bound, work * (0.5 + idle / _PATIENCE))
             tasks: list[Any] = [bounding, *search.tasks(dual.best, scores, incumbent.cost)]
             before = budget.work
-            spent, *parts = together(lambda task: task(), tasks)
+            spent, *parts = together(operator.call, tasks)
             work = budget.work - before - spent
             self._take(search, [new for part in parts if (new := search.take(part)) is not None])
             self._costs.append(incumbent.cost)

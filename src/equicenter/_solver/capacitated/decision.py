@@ -6,6 +6,7 @@ the cutoff. With no cutoff this decides feasibility, and by bisection it solves 
 """
 
 import math
+import operator
 from functools import partial
 
 import numpy as np
@@ -96,7 +97,7 @@ class Decision:
         )
         enough = _SURELY if self._is_complete else -np.inf
         together(
-            lambda task: task(),
+            operator.call,
             [
                 partial(
                     dual.ascend, _STEPS, max(0.01 * dual.best.prices.sum(), 0.1), budget, enough
@@ -109,7 +110,7 @@ class Decision:
             return True
         goal = max(min(search.cost(search.current)[1], 1 + 2 * self._guide.value), 1e-3)
         for found in together(
-            lambda task: task(), search.tasks(self._guide.best, self._guide.shares.copy(), goal)
+            operator.call, search.tasks(self._guide.best, self._guide.shares.copy(), goal)
         ):
             if (new := search.take(found)) is not None:
                 self._offer(new)

@@ -6,6 +6,7 @@ guides a search by parts, while whole knapsacks and, on small problems, a tree r
 
 import copy
 import math
+import operator
 from dataclasses import replace
 from functools import partial
 
@@ -184,7 +185,7 @@ def _relaxed(
         assert model.capacities is not None
         fits = model.capacities.hold(plan, nearest)
         incumbent.offer_assigned(
-            plan, nearest if fits else filled(model, plan, 0 * nearest - 1, clock)
+            plan, nearest if fits else filled(model, plan, np.full(model.n_clients, -1), clock)
         )
     incumbent.take_bounds(relaxed)
     return relaxed
@@ -231,9 +232,7 @@ def _solve_root(
     closing = Closing(incumbent, root, rng, bound=bound)
     with budget.until_stopped():
         with incumbent.phase("capacitated bound", "stalled", root.sizes):
-            together(
-                lambda task: task(), [ascend, lambda: solutions.append(by_market(market, rng))]
-            )
+            together(operator.call, [ascend, lambda: solutions.append(by_market(market, rng))])
         offer(incumbent, first, solutions[0], budget)
         solutions.clear()
         with incumbent.phase("capacitated search", "no more gain", closing.sizes):
